@@ -1,0 +1,20 @@
+//! The vocabulary that master, worker and client share. Units are metres, seconds and m/s.
+
+pub mod archive;
+pub mod dense;
+pub mod diagnostics;
+pub mod domain;
+pub mod error;
+pub mod geometry;
+pub mod grid;
+pub mod job;
+pub mod outcome;
+pub mod picks;
+pub mod random;
+pub mod settings;
+pub mod statistics;
+pub mod survey;
+pub mod task;
+pub mod wire;
+
+pub use error::{Error, Result};

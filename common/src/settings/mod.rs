@@ -1,0 +1,144 @@
+//! The job file. `None` means "work it out from the data"; a resolved job has those filled in.
+
+mod input;
+mod solver;
+mod values;
+
+use serde::{Deserialize, Serialize};
+
+pub use input::*;
+pub use solver::*;
+pub use values::{Choice, Keyword, PerAxis};
+
+/// The version of the job file format.
+pub const JOB_VERSION: u32 = 1;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Settings {
+    /// `JOB_VERSION` when written; a file without it is version 1.
+    pub version: Option<u32>,
+    /// The pick file, relative to the job file. Only the client opens it, as with every path here.
+    pub picks: Option<String>,
+    pub input: InputSettings,
+    pub grid: GridSettings,
+    pub noise: NoiseSettings,
+    pub prior: PriorSettings,
+    pub solver: SolverSettings,
+    pub validate: ValidateSettings,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct GridSettings {
+    pub spacing: Option<PerAxis>,
+    /// x, [y,] z.
+    pub nodes: Option<Vec<usize>>,
+    /// The first node, x, [y,] z, with z as the picks give it: the depth or elevation of the top.
+    pub origin: Option<Vec<f64>>,
+    pub layered: Option<bool>,
+    pub refine: Option<usize>,
+    /// A file of points on the ground surface.
+    pub topography: Option<String>,
+    /// A file of points on the seafloor. Nodes above it are held at `water_velocity`.
+    pub seafloor: Option<String>,
+    pub water_velocity: Option<f64>,
+    /// A grid file. Nodes that are not 0 in it keep their start velocity.
+    pub mask: Option<String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct NoiseSettings {
+    /// The noise level in seconds of picks that state no error. `"auto"` estimates it, and `error_scale`.
+    pub sigma: Option<Choice>,
+    /// Multiplies the errors that picks state; 0 ignores them in favour of `sigma`.
+    pub error_scale: Option<f64>,
+    /// No pick is trusted to better than this many seconds.
+    pub floor: Option<f64>,
+    pub statics: Option<bool>,
+    /// The prior standard deviation in seconds of a shot's delay, and of a receiver's.
+    pub statics_std: Option<[f64; 2]>,
+    pub robust: Option<bool>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct PriorSettings {
+    pub parameter: Parameter,
+    pub start: Option<Start>,
+    /// Of the parameter; `"none"` drops the Gaussian part.
+    pub std: Option<Choice>,
+    pub length: Option<PerAxis>,
+    /// The weight of total variation.
+    pub tv: Option<f64>,
+    /// Whether total variation takes the length of each node's gradient, or the sum of its components' sizes.
+    pub tv_norm: TvNorm,
+    /// -log prior += tikhonov / 2 * the summed squares of the differences to next nodes.
+    pub tikhonov: f64,
+    /// -log prior += sparsity * the summed |departure from the start model|.
+    pub sparsity: f64,
+    pub velocity_range: Option<[f64; 2]>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ValidateSettings {
+    /// A grid file of the true velocity, to report model error against.
+    pub truth: Option<String>,
+    /// Withhold the last of every this many picks, and report how well they are predicted. 0 withholds none.
+    pub holdout: usize,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, deny_unknown_fields, expecting = "\"fit\", a grid file, or { v0 = m/s, gradient = 1/s }")]
+pub enum Start {
+    /// v0 + gradient * depth below the ground, or below the seafloor.
+    Gradient { v0: f64, gradient: f64 },
+    /// `"fit"`, or a grid file.
+    Named(String),
+}
+
+/// The quantity that is inverted for, and that the prior describes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Parameter {
+    /// The natural logarithm of slowness in s/km.
+    #[default]
+    LogSlowness,
+    /// In s/km.
+    Slowness,
+}
+
+impl Parameter {
+    pub fn of_velocity(self, velocity: f64) -> f64 {
+        match self {
+            Self::LogSlowness => (1e3 / velocity).ln(),
+            Self::Slowness => 1e3 / velocity,
+        }
+    }
+
+    /// In s/m.
+    pub fn slowness(self, value: f64) -> f64 {
+        match self {
+            Self::LogSlowness => 1e-3 * value.exp(),
+            Self::Slowness => 1e-3 * value,
+        }
+    }
+
+    /// The change of slowness in s/m for a unit change of the parameter, at `slowness`.
+    pub fn slope(self, slowness: f32) -> f32 {
+        match self {
+            Self::LogSlowness => slowness,
+            Self::Slowness => 1e-3,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum TvNorm {
+    #[default]
+    Isotropic,
+    Anisotropic,
+}

@@ -1,0 +1,52 @@
+//! Settings that take more than one form.
+
+use serde::{Deserialize, Serialize};
+
+/// A number, `"auto"` or `"none"`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "a number, \"auto\" or \"none\"")]
+pub enum Choice {
+    Value(f64),
+    Word(Keyword),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Keyword {
+    Auto,
+    None,
+}
+
+impl Choice {
+    pub const NONE: Self = Self::Word(Keyword::None);
+
+    pub fn value(self) -> Option<f64> {
+        match self {
+            Self::Value(value) => Some(value),
+            Self::Word(_) => None,
+        }
+    }
+}
+
+/// One length for every axis, or one for each of x, [y,] z.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "a number, or a list with one number for each of x, [y,] z")]
+pub enum PerAxis {
+    All(f64),
+    Each(Vec<f64>),
+}
+
+impl PerAxis {
+    /// The values for x, y and z. Two values are horizontal and vertical.
+    pub fn xyz(&self) -> Option<[f64; 3]> {
+        match self {
+            Self::All(all) => Some([*all; 3]),
+            Self::Each(each) => match each[..] {
+                [all] => Some([all; 3]),
+                [x, z] => Some([x, x, z]),
+                [x, y, z] => Some([x, y, z]),
+                _ => None,
+            },
+        }
+    }
+}

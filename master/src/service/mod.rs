@@ -1,0 +1,1 @@
+//! The gRPC services, the scheduler and the job store.

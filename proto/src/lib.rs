@@ -1,0 +1,1 @@
+//! The `steinray.v1` gRPC API.

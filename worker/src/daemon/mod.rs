@@ -1,0 +1,1 @@
+//! The daemon that runs tasks for a master.
