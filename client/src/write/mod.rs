@@ -1,1 +1,93 @@
-//! Writers of results.
+//! Everything that is made from an `Outcome`: the result folder, the report and exports.
+
+mod arrays;
+mod folder;
+mod lists;
+mod netcdf;
+mod rerun;
+mod summary;
+pub mod table;
+
+use std::fs::File;
+use std::io::{BufWriter, Write};
+use std::path::Path;
+
+use steinray_common::archive::RESULT;
+use steinray_common::outcome::Outcome;
+use steinray_common::{Error, Result};
+
+pub use folder::prepare;
+pub use rerun::INITIAL;
+pub use summary::describe;
+
+const ENSEMBLE: &str = "ensemble.bin";
+
+/// Writes the result folder. Whatever was there stays whole until every new file is on disk.
+pub fn result(out: &Path, outcome: &Outcome) -> Result<()> {
+    folder::replace(out, |stage| {
+        let statistics = outcome.statistics();
+        RESULT.save(outcome, &stage.join(ENSEMBLE))?;
+        netcdf::result(&stage.join("result.nc"), outcome, &statistics)?;
+        lists::write(stage, outcome)?;
+        rerun::write(stage, &outcome.job)?;
+        summary::write(stage, outcome)
+    })
+}
+
+/// Reads a result folder back.
+pub fn load(result: &Path) -> Result<Outcome> {
+    let path = result.join(ENSEMBLE);
+    if !path.exists() {
+        return Err(Error::input(format!(
+            "{}: not a result folder, as it holds no {ENSEMBLE}; name the folder that `invert` or `fetch` wrote",
+            result.display()
+        )));
+    }
+    let outcome: Outcome = RESULT.load(&path)?;
+    let nodes = outcome.domain.model_grid().count();
+    let whole = outcome.fit.len() == outcome.survey.picks.len()
+        && [outcome.start.len(), outcome.coverage.len()] == [nodes; 2]
+        && outcome.particles.iter().all(|particle| particle.velocity.len() == nodes);
+    if !whole || outcome.particles.is_empty() {
+        return Err(Error::Damaged(format!("{}: its arrays do not fit its grid; run the job again", path.display())));
+    }
+    Ok(outcome)
+}
+
+/// Creates a file through a buffer, and reports a failure of the last write too.
+pub fn file(path: &Path, fill: impl FnOnce(&mut BufWriter<File>) -> std::io::Result<()>) -> Result<()> {
+    let write = || {
+        let mut writer = BufWriter::with_capacity(1 << 16, File::create(path)?);
+        fill(&mut writer)?;
+        writer.flush()
+    };
+    write().map_err(Error::io(path))
+}
+
+pub fn text(path: &Path, text: &str) -> Result<()> {
+    file(path, |writer| writer.write_all(text.as_bytes()))
+}
+
+/// A number to three significant figures, for people.
+pub fn rounded(value: f64) -> String {
+    if value == 0.0 || !value.is_finite() {
+        return value.abs().to_string();
+    }
+    let decimals = (2.0 - value.abs().log10().floor()).clamp(0.0, 12.0) as usize;
+    format!("{value:.decimals$}")
+}
+
+/// The unit that suits times of about `seconds`, and how many of it make a second.
+pub fn time_unit(seconds: f64) -> (&'static str, f64) {
+    [("s", 1.0), ("ms", 1e3), ("µs", 1e6)]
+        .into_iter()
+        .zip([1.0, 1e-5, 1e-6])
+        .find_map(|(unit, least)| (seconds.abs() >= least || seconds == 0.0).then_some(unit))
+        .unwrap_or(("ns", 1e9))
+}
+
+/// A time with its unit, for people.
+pub fn duration(seconds: f64) -> String {
+    let (unit, scale) = time_unit(seconds);
+    format!("{} {unit}", rounded(seconds * scale))
+}

@@ -1,0 +1,88 @@
+//! The tables of a result folder: the fit, the diagnostics, the delays, and the picks that were set aside.
+
+use std::path::Path;
+
+use steinray_common::Result;
+use steinray_common::dense::mean_and_std;
+use steinray_common::outcome::{Fit, Outcome};
+
+use super::table::{self, Cell, numbers};
+
+/// Whether the robust likelihood took most of a pick's weight away.
+pub fn is_distrusted(fit: &Fit) -> bool {
+    fit.trust < 0.25
+}
+
+/// Writes each table that has something to hold.
+pub fn write(folder: &Path, outcome: &Outcome) -> Result<()> {
+    fit(&folder.join("fit.csv"), outcome, |_| true)?;
+    diagnostics(&folder.join("diagnostics.csv"), outcome)?;
+    if outcome.fit.iter().any(is_distrusted) {
+        fit(&folder.join("distrusted.csv"), outcome, is_distrusted)?;
+    }
+    if !outcome.survey.dropped.is_empty() {
+        dropped(&folder.join("dropped.csv"), outcome)?;
+    }
+    if outcome.particles.iter().all(|particle| !particle.delays.is_empty()) {
+        delays(&folder.join("delays.csv"), outcome)?;
+    }
+    Ok(())
+}
+
+fn fit(path: &Path, outcome: &Outcome, keep: impl Fn(&Fit) -> bool) -> Result<()> {
+    let columns = ["observed", "predicted", "residual", "predicted_std", "sigma", "trust", "withheld", "input_line"];
+    let picks = &outcome.job.picks;
+    let rows = outcome.survey.picks.iter().zip(&outcome.fit).filter(|(_, fit)| keep(fit)).map(|(pick, fit)| {
+        let row = &picks.rows[pick.row];
+        let Fit { predicted, predicted_std, sigma, trust, withheld } = *fit;
+        let residual = pick.time - predicted;
+        (row, numbers([pick.time, predicted, residual, predicted_std, sigma, trust, withheld.into(), row.line.into()]))
+    });
+    table::picks(path, picks, &columns, rows)
+}
+
+fn dropped(path: &Path, outcome: &Outcome) -> Result<()> {
+    let picks = &outcome.job.picks;
+    let rows = outcome.survey.dropped.iter().map(|dropped| {
+        let row = &picks.rows[dropped.row];
+        (row, vec![Cell::Number(row.line.into()), Cell::Text(&dropped.reason)])
+    });
+    table::picks(path, picks, &["input_line", "reason"], rows)
+}
+
+fn delays(path: &Path, outcome: &Outcome) -> Result<()> {
+    let (survey, picks) = (&outcome.survey, &outcome.job.picks);
+    // A projected line moves its sensors, so each takes its position from a row that names it.
+    let mut sensors = vec![("", [f64::NAN; 3]); survey.sources.len() + survey.receivers.len()];
+    for pick in survey.picks.iter().rev() {
+        sensors[pick.source] = ("source", picks.rows[pick.row].source);
+        sensors[survey.sources.len() + pick.receiver] = ("receiver", picks.rows[pick.row].receiver);
+    }
+    let header = [vec!["kind".into()], table::position_header(picks, ""), vec!["delay".into(), "delay_std".into()]];
+    let rows = sensors.iter().enumerate().map(|(index, &(kind, position))| {
+        let (mean, std) = mean_and_std(outcome.particles.iter().map(|particle| particle.delays[index]));
+        [vec![Cell::Text(kind)], numbers(table::position(picks, position).chain([mean, std]))].concat()
+    });
+    table::write(path, &header.concat(), rows)
+}
+
+/// A row for each iteration and particle. The later columns describe the ensemble, so they repeat.
+fn diagnostics(path: &Path, outcome: &Outcome) -> Result<()> {
+    let header = "stage iteration particle relative_residual chi2 multiplier_norm primal_residual dual_residual \
+                  model_error ensemble_rms ensemble_chi2 ensemble_model_error spread bandwidth penalty_min \
+                  penalty_median penalty_max";
+    let rows = outcome.history.iter().flat_map(|step| {
+        step.particles.iter().enumerate().map(move |(index, own)| {
+            let [error, mean_error] = [own.model_error, step.model_error].map(|error| error.unwrap_or(f64::NAN));
+            [
+                vec![Cell::Text(&step.stage)],
+                numbers([step.iteration as f64, index as f64, own.relative_residual, own.chi2, own.multiplier_norm]),
+                numbers([own.primal_residual, own.dual_residual, error]),
+                numbers([step.rms, step.chi2, mean_error, step.spread, step.bandwidth]),
+                numbers(step.penalty),
+            ]
+            .concat()
+        })
+    });
+    table::write(path, &header.split(' ').collect::<Vec<_>>(), rows)
+}

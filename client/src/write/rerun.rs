@@ -1,0 +1,58 @@
+//! The resolved job and all of its inputs, so that a result folder alone runs again to the same bits.
+
+use std::path::Path;
+
+use steinray_common::Result;
+use steinray_common::archive::Format;
+use steinray_common::job::{Field, Job};
+use steinray_common::settings::{InputSettings, JOB_VERSION, Start};
+use steinray_common::survey::Frame;
+
+use super::netcdf::{self, Layer};
+use super::{arrays, table};
+
+/// A `Vec<Field>`: the particles that a job started from.
+pub const INITIAL: Format = Format { tag: *b"init", version: 1 };
+
+const PICKS: &str = "picks.csv";
+
+pub fn write(folder: &Path, job: &Job) -> Result<()> {
+    let (picks, files) = (&job.picks, &job.files);
+    let rows = picks.rows.iter().map(|row| (row, table::numbers([row.valid.into()])));
+    table::picks(&folder.join(PICKS), picks, &["valid"], rows)?;
+
+    let grid = |stem: &str, field: &Option<Field>| field.as_ref().map(|field| grid(folder, stem, field)).transpose();
+    let surface = |name: &str, points: &[[f64; 3]]| {
+        let rows = points.iter().map(|&point| table::numbers(table::position(picks, point)));
+        let write = || table::write(&folder.join(name), &table::position_header(picks, ""), rows).map(|()| name.into());
+        (!points.is_empty()).then(write).transpose()
+    };
+    let mut settings = job.settings.clone();
+    settings.version = Some(JOB_VERSION);
+    settings.picks = Some(PICKS.into());
+    settings.input = InputSettings::default();
+    settings.grid.topography = surface("topography.csv", &files.topography)?;
+    settings.grid.seafloor = surface("seafloor.csv", &files.seafloor)?;
+    settings.grid.mask = grid("mask", &files.mask)?;
+    settings.validate.truth = grid("truth", &files.truth)?;
+    settings.prior.start = grid("start", &files.start)?.map(Start::Named).or(settings.prior.start);
+    settings.solver.initial = (!files.particles.is_empty()).then(|| "initial.bin".into());
+    if let Some(name) = &settings.solver.initial {
+        INITIAL.save(&files.particles, &folder.join(name))?;
+    }
+    let heading = "# Every setting as resolved. Inverting this file gives the same result again.";
+    let body = toml::to_string(&settings).map_err(|error| steinray_common::Error::input(error.to_string()))?;
+    super::text(&folder.join("job.toml"), &format!("{heading}\n{body}"))
+}
+
+/// Writes a field in the format that keeps it located or not, and returns the file's name.
+fn grid(folder: &Path, stem: &str, field: &Field) -> Result<String> {
+    let name = format!("{stem}.{}", if field.located { "nc" } else { "npy" });
+    if field.located {
+        let layer = Layer { name: "velocity", meaning: "as given", units: "m s-1", values: field.values.clone() };
+        netcdf::grid(&folder.join(&name), field.grid, Frame::default(), &[layer])?;
+    } else {
+        arrays::npy(&folder.join(&name), &field.grid, &field.values)?;
+    }
+    Ok(name)
+}
