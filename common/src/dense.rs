@@ -101,6 +101,12 @@ impl Cholesky {
     }
 }
 
+/// The eigenvalues of a symmetric matrix, or `None` if they could not be found.
+pub fn eigenvalues(matrix: &[f64]) -> Option<Vec<f64>> {
+    let size = matrix.len().isqrt();
+    MatRef::from_column_major_slice(matrix, size, size).self_adjoint_eigenvalues(faer::Side::Lower).ok()
+}
+
 /// The value below which `share` of `values` lie, interpolated between them. NaN if there are none.
 pub fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> f64 {
     let mut sorted: Vec<f64> = values.into_iter().collect();

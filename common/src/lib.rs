@@ -8,6 +8,7 @@ pub mod error;
 pub mod geometry;
 pub mod grid;
 pub mod job;
+mod noise;
 pub mod outcome;
 pub mod picks;
 pub mod random;

@@ -59,6 +59,8 @@ pub struct Sweep {
     pub previous: Option<Array>,
     /// For each of the block's picks: the time to fit, in seconds.
     pub target: Vec<f64>,
+    /// The residual is `target` less this many times the traveltime: 2 folds in a step of the data multipliers.
+    pub gain: f64,
     /// For each pick: one over its noise level, or 0 to leave it out. The same for every sweep of a linearisation.
     pub weight: Vec<f64>,
     /// For each pick: the compact consensus dual, y in the method.
@@ -84,7 +86,7 @@ pub struct Update {
     pub dual: Vec<f64>,
     /// For each subproblem: the penalty used.
     pub penalty: Vec<f64>,
-    /// For each subproblem: the largest eigenvalue of its weighted J J'.
+    /// For each subproblem: the largest eigenvalue of its weighted J J', or 0 if there was no `rule`.
     pub radius: Vec<f64>,
     /// The summed squares of the changes in the local updates: the ADMM residual of the consensus constraint.
     pub change: f64,
