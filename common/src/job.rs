@@ -13,6 +13,9 @@ pub struct Job {
     pub picks: PickTable,
     pub settings: Settings,
     pub files: Attachments,
+    /// What the reader found and assumed, a sentence each.
+    #[serde(default)]
+    pub notes: Vec<String>,
 }
 
 /// The contents of the files that the settings name.
