@@ -2,6 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+/// The most rows that a pick table may hold.
+pub const MAX_PICKS: usize = 10_000_000;
+
 /// What the third coordinate of a position means.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -19,6 +22,13 @@ impl Vertical {
         match self {
             Self::Depth => z,
             Self::Elevation => 0.0 - z,
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Depth => "depth",
+            Self::Elevation => "elevation",
         }
     }
 }

@@ -1,9 +1,179 @@
-//! `[input]`: how to read a pick file whose content does not settle it.
+//! `[input]`: how to read a file whose content does not settle it. Only `dimension` acts after reading.
 
 use serde::{Deserialize, Serialize};
+
+use super::values::{List, PerAxis};
+use crate::picks::Vertical;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct InputSettings {
-    pub vertical: Option<crate::picks::Vertical>,
+    pub format: Option<PickFormat>,
+    /// Of times and their errors.
+    pub time_unit: Option<TimeUnit>,
+    /// Of positions in pick files and lists of points. Settings are always in metres.
+    pub length_unit: Option<LengthUnit>,
+    pub vertical: Option<Vertical>,
+    /// 2 projects the sensors on a line however far they stray; 3 never does.
+    pub dimension: Option<usize>,
+    /// A name for each column of a table, in place of its header.
+    pub columns: Option<List<String>>,
+    /// The phase codes that are first arrivals.
+    pub phases: Option<List<i64>>,
+    /// A file of source positions, matched to the picks by id, or by x.
+    pub sources: Option<String>,
+    pub receivers: Option<String>,
+    /// The depth of every source, for picks that give none.
+    pub source_depth: Option<Depth>,
+    pub receiver_depth: Option<Depth>,
+    /// How far from the well the source of a depth/time table stood.
+    pub source_offset: Option<f64>,
+    /// Nodes along x, [y,] z in a grid file that does not state them.
+    pub grid_shape: Option<Vec<usize>>,
+    pub grid_order: Option<GridOrder>,
+    /// The spacing of grid files that do not state theirs. Without it they lie on the job's own grid.
+    pub grid_spacing: Option<PerAxis>,
+    /// Their first node: x, [y,] depth.
+    pub grid_origin: Option<Vec<f64>>,
+    /// The variable to take from a NetCDF file.
+    pub grid_variable: Option<String>,
+    pub velocity_unit: Option<VelocityUnit>,
+}
+
+impl InputSettings {
+    /// What still applies once the picks have been written out as a pick table in metres and seconds.
+    pub fn for_contract_table(&self) -> Self {
+        Self {
+            format: None,
+            time_unit: self.time_unit.map(|_| TimeUnit::S),
+            length_unit: None,
+            vertical: None,
+            columns: None,
+            phases: None,
+            sources: None,
+            receivers: None,
+            source_depth: None,
+            receiver_depth: None,
+            source_offset: None,
+            ..self.clone()
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum PickFormat {
+    /// pyGIMLi's unified data format.
+    Sgt,
+    Table,
+    Seisimager,
+    Tomo2d,
+    Rayinvr,
+    GeoEas,
+}
+
+/// Metres, or `"seafloor"`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "a depth in metres, or \"seafloor\"")]
+pub enum Depth {
+    Metres(f64),
+    On(Horizon),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Horizon {
+    Seafloor,
+}
+
+/// Which axis of a raw grid file changes from one value to the next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum GridOrder {
+    XFastest,
+    ZFastest,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum TimeUnit {
+    S,
+    Ms,
+    Us,
+    Ns,
+}
+
+impl TimeUnit {
+    pub fn per_second(self) -> f64 {
+        match self {
+            Self::S => 1.0,
+            Self::Ms => 1e3,
+            Self::Us => 1e6,
+            Self::Ns => 1e9,
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::S => "seconds",
+            Self::Ms => "milliseconds",
+            Self::Us => "microseconds",
+            Self::Ns => "nanoseconds",
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum LengthUnit {
+    M,
+    Km,
+    Cm,
+    Mm,
+    Ft,
+}
+
+impl LengthUnit {
+    pub fn metres(self) -> f64 {
+        match self {
+            Self::M => 1.0,
+            Self::Km => 1e3,
+            Self::Cm => 1e-2,
+            Self::Mm => 1e-3,
+            Self::Ft => 0.3048,
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::M => "metres",
+            Self::Km => "kilometres",
+            Self::Cm => "centimetres",
+            Self::Mm => "millimetres",
+            Self::Ft => "feet",
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum VelocityUnit {
+    #[serde(rename = "m/s")]
+    MetresPerSecond,
+    #[serde(rename = "km/s")]
+    KilometresPerSecond,
+    #[serde(rename = "ft/s")]
+    FeetPerSecond,
+    #[serde(rename = "m/ns")]
+    MetresPerNanosecond,
+}
+
+impl VelocityUnit {
+    pub fn metres_per_second(self) -> f64 {
+        match self {
+            Self::MetresPerSecond => 1.0,
+            Self::KilometresPerSecond => 1e3,
+            Self::FeetPerSecond => LengthUnit::Ft.metres(),
+            Self::MetresPerNanosecond => 1e9,
+        }
+    }
 }

@@ -1,17 +1,28 @@
 //! The job file. `None` means "work it out from the data"; a resolved job has those filled in.
 
 mod input;
+mod limits;
 mod solver;
+mod text;
 mod values;
 
 use serde::{Deserialize, Serialize};
 
 pub use input::*;
 pub use solver::*;
-pub use values::{Choice, Keyword, PerAxis};
+pub use values::{Choice, Keyword, List, PerAxis};
 
 /// The version of the job file format.
 pub const JOB_VERSION: u32 = 1;
+
+/// The `prior.start` that asks for a gradient fitted to the picks.
+pub const FITTED_START: &str = "fit";
+
+/// The `grid.seafloor` that asks for a seafloor drawn through the ocean-bottom instruments.
+pub const SEAFLOOR_FROM_INSTRUMENTS: &str = "instruments";
+
+/// The `grid.seafloor` that says there is no water.
+pub const NO_SEAFLOOR: &str = "none";
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -40,17 +51,25 @@ pub struct GridSettings {
     pub refine: Option<usize>,
     /// A file of points on the ground surface.
     pub topography: Option<String>,
-    /// A file of points on the seafloor. Nodes above it are held at `water_velocity`.
+    /// A file of points on the seafloor, `"instruments"` or `"none"`. Nodes above it are held at `water_velocity`.
     pub seafloor: Option<String>,
     pub water_velocity: Option<f64>,
     /// A grid file. Nodes that are not 0 in it keep their start velocity.
     pub mask: Option<String>,
 }
 
+impl GridSettings {
+    /// `seafloor`, if it names a file.
+    pub fn seafloor_file(&self) -> Option<&str> {
+        self.seafloor.as_deref().filter(|name| ![SEAFLOOR_FROM_INSTRUMENTS, NO_SEAFLOOR].contains(name))
+    }
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct NoiseSettings {
-    /// The noise level in seconds of picks that state no error. `"auto"` estimates it, and `error_scale`.
+    /// The noise level in seconds of every pick; with `error_scale` set, only of those that state no error.
+    /// `"auto"` estimates it.
     pub sigma: Option<Choice>,
     /// Multiplies the errors that picks state; 0 ignores them in favour of `sigma`.
     pub error_scale: Option<f64>,
@@ -79,6 +98,16 @@ pub struct PriorSettings {
     /// -log prior += sparsity * the summed |departure from the start model|.
     pub sparsity: f64,
     pub velocity_range: Option<[f64; 2]>,
+}
+
+impl PriorSettings {
+    /// `start`, if it names a file.
+    pub fn start_file(&self) -> Option<&str> {
+        match &self.start {
+            Some(Start::Named(name)) if name != FITTED_START => Some(name),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -50,3 +50,20 @@ impl PerAxis {
         }
     }
 }
+
+/// A list, or its only item.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "a list such as [1, 2] or [\"a\", \"b\"], or one item")]
+pub enum List<T> {
+    Many(Vec<T>),
+    One(T),
+}
+
+impl<T> List<T> {
+    pub fn items(&self) -> &[T] {
+        match self {
+            Self::Many(items) => items,
+            Self::One(item) => std::slice::from_ref(item),
+        }
+    }
+}

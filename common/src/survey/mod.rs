@@ -1,9 +1,17 @@
 //! Picks made ready to invert: distinct sensors in grid coordinates, with unusable rows set aside.
 
+mod build;
+mod line;
+mod surface;
+mod units;
+
 use serde::{Deserialize, Serialize};
 
-use crate::grid::{Point, distance};
+use crate::grid::{Point, X, Y, distance};
 use crate::picks::Vertical;
+
+pub use surface::{Surface, boreholes_and_surface};
+pub use units::{SPEED_OF_LIGHT, is_radar, plausible_velocity, significant};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Pick {
@@ -42,9 +50,7 @@ impl Frame {
     pub fn to_grid(&self, [x, y, z]: [f64; 3]) -> Point {
         let depth = self.vertical.flip(z);
         match self.line {
-            Some(Line { origin, direction }) => {
-                [(x - origin[0]) * direction[0] + (y - origin[1]) * direction[1], 0.0, depth]
-            }
+            Some(line) => [line.along([x, y, z]), 0.0, depth],
             None => [x, y, depth],
         }
     }
@@ -75,4 +81,34 @@ impl Survey {
     pub fn offset(&self, pick: &Pick) -> f64 {
         distance(self.sources[pick.source], self.receivers[pick.receiver])
     }
+
+    /// A pick's source and receiver.
+    pub fn ends(&self, pick: &Pick) -> [Point; 2] {
+        [self.sources[pick.source], self.receivers[pick.receiver]]
+    }
+
+    /// The sources, then the receivers.
+    pub fn sensors(&self) -> impl Iterator<Item = Point> + Clone {
+        self.sources.iter().chain(&self.receivers).copied()
+    }
+
+    /// The distance over the time of each pick.
+    pub fn apparent_velocities(&self) -> impl Iterator<Item = f64> + Clone {
+        self.picks.iter().map(|pick| self.offset(pick) / pick.time)
+    }
+}
+
+/// The least and the greatest of `values`.
+pub fn bounds(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
+    values.into_iter().fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| [low.min(value), high.max(value)])
+}
+
+/// The distance between two points seen from above.
+pub fn map_distance(a: Point, b: Point) -> f64 {
+    distance([a[X], a[Y], 0.0], [b[X], b[Y], 0.0])
+}
+
+/// A position to the micrometre: sensors that share one are the same sensor.
+pub fn position_key(point: Point) -> [i64; 3] {
+    point.map(|coordinate| (coordinate * 1e6).round() as i64)
 }

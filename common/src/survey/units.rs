@@ -1,0 +1,60 @@
+//! Telling from their velocities that picks are in the wrong unit.
+
+use std::ops::RangeInclusive;
+
+use super::Survey;
+use crate::dense::quantile;
+use crate::settings::{InputSettings, TimeUnit};
+use crate::{Error, Result};
+
+pub const SPEED_OF_LIGHT: f64 = 299_792_458.0;
+
+/// From shear waves in peat to steep arrivals through the mantle.
+const SEISMIC: RangeInclusive<f64> = 20.0..=20_000.0;
+
+/// From radar in water to radar in air, with room for picking errors.
+const RADAR: RangeInclusive<f64> = 2e7..=1.1 * SPEED_OF_LIGHT;
+
+pub fn is_radar(velocity: f64) -> bool {
+    RADAR.contains(&velocity)
+}
+
+/// Whether seismic or radar waves can travel at this many m/s.
+pub fn plausible_velocity(velocity: f64) -> bool {
+    SEISMIC.contains(&velocity) || is_radar(velocity)
+}
+
+/// `value` to so many significant digits. Near-ties all go up, so that rounding noise in `value` changes nothing.
+pub fn significant(value: f64, digits: usize) -> f64 {
+    format!("{:.*e}", digits - 1, value * (1.0 + 1e-7)).parse().unwrap_or(value)
+}
+
+/// Refuses picks that no wave could make, unless the user has said outright that they are in seconds.
+pub(super) fn check(survey: &Survey, input: &InputSettings) -> Result<()> {
+    let velocity = quantile(survey.apparent_velocities(), 0.5);
+    if plausible_velocity(velocity) || (input.time_unit == Some(TimeUnit::S) && (1e-6..1e10).contains(&velocity)) {
+        return Ok(());
+    }
+    let as_written = velocity / input.time_unit.map_or(1.0, TimeUnit::per_second);
+    let units = [(TimeUnit::S, "s"), (TimeUnit::Ms, "ms"), (TimeUnit::Us, "us"), (TimeUnit::Ns, "ns")];
+    let mut remedies = Vec::new();
+    for (unit, word) in units {
+        let velocity = as_written * unit.per_second();
+        if plausible_velocity(velocity) {
+            let (name, shown) = (unit.name(), significant(velocity, 3));
+            let wave = if is_radar(velocity) { format!("radar at {shown:e}") } else { shown.to_string() };
+            remedies.push(format!("the times look like {name} ({wave} m/s): --set input.time_unit={word}"));
+        }
+    }
+    if input.length_unit.is_none() {
+        let lengths = [("kilometres", "km", 1e3), ("millimetres", "mm", 1e-3)];
+        let fitting = lengths.iter().filter(|(.., metres)| SEISMIC.contains(&(velocity * metres)));
+        remedies.extend(fitting.map(|(name, word, _)| format!("positions are {name}: --set input.length_unit={word}")));
+    }
+    remedies.push("the velocity is real: give the times in seconds with --set input.time_unit=s".into());
+    Err(Error::input(format!(
+        "distance over time is typically {} m/s, which fits neither seismic nor radar waves. Either {}",
+        significant(velocity, 2),
+        remedies.join("; or ")
+    )))
+}

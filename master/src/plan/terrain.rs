@@ -1,0 +1,207 @@
+//! The ground surface and the seafloor, and whether the sensors lie within them.
+
+use steinray_common::domain::Domain;
+use steinray_common::grid::{Grid, Point, X, Y, Z};
+use steinray_common::job::Job;
+use steinray_common::picks::{PickTable, Vertical};
+use steinray_common::settings::SEAFLOOR_FROM_INSTRUMENTS;
+use steinray_common::survey::{Frame, Line, Surface, Survey, boreholes_and_surface, bounds, significant};
+use steinray_common::{Error, Result};
+
+const WATER_VELOCITY: f64 = 1500.0;
+
+/// Cells by which a sensor may stand above the ground: survey errors, and crests that the grid cuts off.
+const MOST_CELLS_ABOVE: f64 = 1.0;
+
+/// Cells by which rounding may put a sensor outside the box.
+const SLACK: f64 = 1e-3;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum GroundSource {
+    Flat,
+    Sensors,
+    Topography,
+}
+
+pub struct Water {
+    pub seafloor: Surface,
+    pub velocity: f64,
+}
+
+pub struct Terrain {
+    pub ground: Surface,
+    pub source: GroundSource,
+    pub boreholes: usize,
+    pub water: Option<Water>,
+    /// Depths of 0 mean the top of the box, wherever the user puts that.
+    open_top: bool,
+}
+
+impl Terrain {
+    pub fn new(job: &Job, survey: &Survey) -> Result<Self> {
+        let settings = &job.settings.grid;
+        let mut terrain = Self::dry(survey, &in_frame(&job.files.topography, survey));
+        let seafloor = if settings.seafloor.as_deref() == Some(SEAFLOOR_FROM_INSTRUMENTS) {
+            let problem = "neither the sources nor the receivers lie well below the others; give a file of depths";
+            ocean_bottom_instruments(survey).ok_or_else(|| Error::setting("grid.seafloor", problem))?.to_vec()
+        } else {
+            in_frame(&job.files.seafloor, survey)
+        };
+        if seafloor.is_empty() {
+            let problem = "there is no water without `grid.seafloor`; set that, or remove this";
+            return settings
+                .water_velocity
+                .map_or(Ok(terrain), |_| Err(Error::setting("grid.water_velocity", problem)));
+        }
+        let seafloor = Surface::new(seafloor);
+        if terrain.source != GroundSource::Topography && !terrain.open_top {
+            // Elevations at sea: the top is sea level, or the sensors above it, and never the seabed.
+            let at_most_sea_level = |point: &Point| [point[X], point[Y], point[Z].min(0.0)];
+            terrain.ground = Surface::new(terrain.ground.points().iter().map(at_most_sea_level));
+        }
+        terrain.water = Some(Water { seafloor, velocity: settings.water_velocity.unwrap_or(WATER_VELOCITY) });
+        Ok(terrain)
+    }
+
+    fn dry(survey: &Survey, topography: &[Point]) -> Self {
+        let (tops, mut on_ground) = boreholes_and_surface(survey.sensors());
+        let open_top = topography.is_empty() && survey.frame.vertical == Vertical::Depth;
+        let (ground, source) = if !topography.is_empty() {
+            (Surface::new(topography.iter().copied()), GroundSource::Topography)
+        } else if open_top {
+            (Surface::flat(0.0), GroundSource::Flat)
+        } else if !tops.is_empty() && on_ground.len() < 2 {
+            let [highest, _] = bounds(survey.sensors().map(|sensor| sensor[Z]));
+            (Surface::flat(highest.min(0.0)), GroundSource::Flat)
+        } else {
+            // The top of a well says only that the ground is no lower.
+            let between = Surface::new(on_ground.iter().copied());
+            on_ground.extend(tops.iter().filter(|&&top| top[Z] < between.depth_at(top)));
+            (Surface::new(on_ground), GroundSource::Sensors)
+        };
+        Self { ground, source, boreholes: tops.len(), water: None, open_top }
+    }
+
+    /// The depth of the top of the rock or soil, from which start models are measured.
+    pub fn datum(&self, place: Point) -> f64 {
+        let ground = self.ground.depth_at(place);
+        self.water.as_ref().map_or(ground, |water| water.seafloor.depth_at(place).max(ground))
+    }
+
+    /// `Domain::ground`.
+    pub fn ground_on(&self, grid: &Grid) -> Vec<f64> {
+        if self.open_top {
+            return Vec::new();
+        }
+        let map = Grid { nodes: [grid.nodes[X], grid.nodes[Y], 1], ..*grid };
+        let mut depths: Vec<f64> = (0..map.count()).map(|column| self.ground.depth_at(map.position(column))).collect();
+        // A crest between two columns would be cut off, and leave its sensor in the air.
+        let inside = |point: &&Point| [X, Y].iter().all(|&axis| beyond(grid, **point, axis) <= SLACK);
+        for &point in self.ground.points().iter().filter(inside) {
+            let excess = map.interpolate(&depths, point) - point[Z] - 0.5 * grid.spacing[Z];
+            for (column, _) in map.corners(point).into_iter().filter(|&(_, weight)| weight > 0.0 && excess > 0.0) {
+                depths[column] -= excess;
+            }
+        }
+        if depths.iter().all(|&depth| depth <= grid.origin[Z] + 1e-6 * grid.spacing[Z]) { Vec::new() } else { depths }
+    }
+}
+
+/// `Domain::ground` for a survey: through `topography` (in grid coordinates) if there is any, else through the
+/// sensors that have elevations and are not in boreholes. Empty if no node is above it.
+pub fn ground(survey: &Survey, grid: &Grid, topography: &[Point]) -> Vec<f64> {
+    Terrain::dry(survey, topography).ground_on(grid)
+}
+
+/// Points of a surface in grid coordinates.
+fn in_frame(points: &[[f64; 3]], survey: &Survey) -> Vec<Point> {
+    let frame = survey.frame;
+    let on_map = |&point: &[f64; 3]| Frame { line: None, ..frame }.to_grid(point);
+    let line = frame.line.unwrap_or(Line { origin: [0.0; 2], direction: [1.0, 0.0] });
+    if survey.dimension == 3 || points.iter().all(|point| point[Y] == 0.0) {
+        return points.iter().map(on_map).collect();
+    }
+    if line.holds(points) {
+        return points.iter().map(|&point| Frame { line: Some(line), ..frame }.to_grid(point)).collect();
+    }
+    // A map of the area around a line: take its section, a little beyond each end.
+    let map = Surface::new(points.iter().map(on_map));
+    let [first, last] = bounds(survey.sensors().map(|sensor| sensor[X]));
+    let places = (-100..=1100).map(|step| first + (last - first) * f64::from(step) / 1000.0);
+    places.map(|x| [x, 0.0, map.depth_at(frame.to_user([x, 0.0, 0.0]))]).collect()
+}
+
+/// The sources or the receivers, if they are spread out below the sea surface while the others keep near it.
+pub fn ocean_bottom_instruments(survey: &Survey) -> Option<&[Point]> {
+    let depths = |sensors: &[Point]| bounds(sensors.iter().map(|sensor| sensor[Z]));
+    let sides = [(&survey.sources, &survey.receivers), (&survey.receivers, &survey.sources)];
+    let (instruments, _) = sides.into_iter().find(|(instruments, shots)| {
+        let ([shallowest, deepest], [highest_shot, lowest_shot]) = (depths(instruments), depths(shots));
+        let apart = Surface::new(instruments.iter().copied()).points().len() == instruments.len();
+        apart && highest_shot >= 0.0 && shallowest > lowest_shot && deepest > 3.0 * lowest_shot
+    })?;
+    Some(instruments)
+}
+
+/// Cells by which `point` lies outside the box along `axis`; negative inside.
+fn beyond(grid: &Grid, point: Point, axis: usize) -> f64 {
+    let cells = (point[axis] - grid.origin[axis]) / grid.spacing[axis];
+    (-cells).max(cells - (grid.nodes[axis] - 1) as f64)
+}
+
+/// Refuses, by its position, the first sensor that is outside the grid or in the air.
+pub fn check_sensors(survey: &Survey, domain: &Domain) -> Result<()> {
+    check_rows(survey, domain, None)
+}
+
+/// As `check_sensors`, naming the line of `table` too.
+pub fn check_rows(survey: &Survey, domain: &Domain, table: Option<&PickTable>) -> Result<()> {
+    let vertical = survey.frame.vertical;
+    for pick in &survey.picks {
+        for (kind, sensor) in ["source", "receiver"].into_iter().zip(survey.ends(pick)) {
+            if let Some(problem) = misplacement(sensor, domain, vertical) {
+                let place =
+                    table.map_or(format!("row {}", pick.row + 1), |t| format!("line {}", t.rows[pick.row].line));
+                return Err(Error::input(format!("{place}: the {kind} at {} {problem}", position(survey, sensor))));
+            }
+        }
+    }
+    Ok(())
+}
+
+fn misplacement(sensor: Point, domain: &Domain, vertical: Vertical) -> Option<String> {
+    let grid = &domain.grid;
+    let outside = |axis: usize| beyond(grid, sensor, axis) > SLACK && (axis != Z || sensor[Z] > grid.origin[Z]);
+    if let Some(axis) = [X, Y, Z].into_iter().find(|&axis| outside(axis)) {
+        let shown = |node| to_show(if axis == Z { vertical.flip(node) } else { node });
+        let [first, last] = [0, grid.nodes[axis] - 1].map(|node| shown(grid.coordinate(axis, node)));
+        let name = ["x", "y", vertical.name()][axis];
+        return Some(format!(
+            "is outside the grid, whose {name} runs from {first} to {last} m. Correct the position, or change \
+             `grid.origin`, `grid.nodes` or `grid.spacing`"
+        ));
+    }
+    let height = domain.ground_at(sensor).max(grid.origin[Z]) - sensor[Z];
+    (height > MOST_CELLS_ABOVE * grid.spacing[Z]).then(|| {
+        let remedy = match vertical {
+            Vertical::Depth => "if the file gives elevations, --set input.vertical=elevation",
+            Vertical::Elevation => "check `grid.topography` and `grid.origin`",
+        };
+        let [metres, cells] = [height, height / grid.spacing[Z]].map(|value| significant(value, 3));
+        format!(
+            "is {metres} m ({cells} cells) above the ground or the top of the grid. Correct the position, or {remedy}"
+        )
+    })
+}
+
+/// A coordinate to a tenth of a millimetre.
+pub fn to_show(coordinate: f64) -> f64 {
+    (coordinate * 1e4).round() / 1e4 + 0.0
+}
+
+/// A sensor's position as the user gave it.
+pub fn position(survey: &Survey, sensor: Point) -> String {
+    let [x, y, z] = survey.frame.to_user(sensor).map(to_show);
+    let y = if survey.dimension == 3 || y != 0.0 { format!(", y = {y}") } else { String::new() };
+    format!("x = {x}{y}, {} = {z}", survey.frame.vertical.name())
+}
