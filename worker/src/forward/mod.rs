@@ -1,1 +1,151 @@
-//! Traveltimes and rays.
+//! Forward modelling: first-arrival times, rays, and the times' derivatives with respect to slowness.
+
+mod field;
+mod ground;
+mod lattice;
+mod march;
+mod medium;
+mod rays;
+mod real;
+mod rows;
+mod source;
+mod stencil;
+
+use std::cell::Cell;
+use std::thread::LocalKey;
+
+use steinray_common::domain::Domain;
+use steinray_common::geometry::Gather;
+use steinray_common::grid::{Point, Y};
+use steinray_common::settings::Eikonal;
+use steinray_common::task::SparseRows;
+
+use field::Field;
+use lattice::Lattice;
+use march::Marcher;
+use medium::{Medium, ModelGrid};
+use rays::Tracer;
+use rows::RowBuilder;
+use source::Source;
+
+/// The forward problem on one domain. Each call runs on the calling thread, and threads may share it.
+///
+/// `slowness` is in s/m, one value for each node of the domain's model grid.
+pub struct Forward(Box<dyn Modelling>);
+
+impl Forward {
+    pub fn new(domain: &Domain, eikonal: Eikonal) -> Self {
+        thread_local! {
+            static PLANE: Cell<Option<Box<Scratch<2>>>> = const { Cell::new(None) };
+            static VOLUME: Cell<Option<Box<Scratch<3>>>> = const { Cell::new(None) };
+        }
+        if domain.grid.nodes[Y] > 1 {
+            Self(Box::new(Modeller::new(domain, eikonal, &VOLUME)))
+        } else {
+            Self(Box::new(Modeller::new(domain, eikonal, &PLANE)))
+        }
+    }
+
+    /// The traveltime of each pick, gather by gather.
+    pub fn times(&self, slowness: &[f32], gathers: &[Gather]) -> Vec<f64> {
+        self.0.times(slowness, gathers)
+    }
+
+    /// Calls `each` for every gather in order with its index, its times, and a row for each receiver: the time's
+    /// derivatives with respect to the slowness at the model's nodes, in metres.
+    pub fn trace(&self, slowness: &[f32], gathers: &[Gather], each: &mut EachGather) {
+        self.0.trace(slowness, gathers, each);
+    }
+
+    /// The ray to each receiver, as points from the source.
+    pub fn paths(&self, slowness: &[f32], gather: &Gather) -> Vec<Vec<Point>> {
+        self.0.paths(slowness, gather)
+    }
+}
+
+type EachGather<'a> = dyn FnMut(usize, &[f64], &SparseRows) + 'a;
+
+/// `Forward`, with the number of axes hidden.
+trait Modelling: Send + Sync {
+    fn times(&self, slowness: &[f32], gathers: &[Gather]) -> Vec<f64>;
+    fn trace(&self, slowness: &[f32], gathers: &[Gather], each: &mut EachGather);
+    fn paths(&self, slowness: &[f32], gather: &Gather) -> Vec<Vec<Point>>;
+}
+
+struct Modeller<const D: usize> {
+    lattice: Lattice<D>,
+    model: ModelGrid,
+    scratch: &'static ScratchKey<D>,
+}
+
+/// A thread's working memory, kept from call to call.
+#[derive(Default)]
+struct Scratch<const D: usize> {
+    medium: Medium,
+    marcher: Marcher,
+    tracer: Tracer<D>,
+    builder: RowBuilder,
+    times: Vec<f64>,
+}
+
+type ScratchKey<const D: usize> = LocalKey<Cell<Option<Box<Scratch<D>>>>>;
+
+/// A gather that has been solved, and the means to trace its rays.
+struct Solved<'a, const D: usize> {
+    index: usize,
+    field: Field<'a, D>,
+    times: &'a [f64],
+    tracer: &'a mut Tracer<D>,
+    builder: &'a mut RowBuilder,
+}
+
+impl<const D: usize> Modeller<D> {
+    fn new(domain: &Domain, _: Eikonal, scratch: &'static ScratchKey<D>) -> Self {
+        Self { lattice: Lattice::new(domain), model: ModelGrid::new(domain), scratch }
+    }
+
+    fn solve(&self, slowness: &[f32], gathers: &[Gather], each: &mut dyn FnMut(Solved<D>)) {
+        // Taken rather than borrowed, so that `each` may call back in.
+        let mut scratch = self.scratch.take().unwrap_or_default();
+        let Scratch { medium, marcher, tracer, builder, times } = &mut *scratch;
+        let lattice = &self.lattice;
+        medium.fill(lattice, &self.model, slowness);
+        for (index, gather) in gathers.iter().enumerate() {
+            let source = Source::new(lattice, gather.source);
+            let factors = marcher.solve(lattice, medium, source, &gather.receivers);
+            let field = Field { lattice, medium, source, factors, lanes: 1 };
+            times.clear();
+            times.extend(gather.receivers.iter().map(|&receiver| field.seconds(gather.source, receiver)));
+            each(Solved { index, field, times, tracer, builder });
+        }
+        self.scratch.set(Some(scratch));
+    }
+}
+
+impl<const D: usize> Modelling for Modeller<D> {
+    fn times(&self, slowness: &[f32], gathers: &[Gather]) -> Vec<f64> {
+        let mut times = Vec::with_capacity(gathers.iter().map(|gather| gather.receivers.len()).sum());
+        self.solve(slowness, gathers, &mut |solved| times.extend_from_slice(solved.times));
+        times
+    }
+
+    fn trace(&self, slowness: &[f32], gathers: &[Gather], each: &mut EachGather) {
+        self.solve(slowness, gathers, &mut |Solved { index, field, times, tracer, builder }| {
+            builder.clear(&self.model);
+            tracer.trace(&field, &gathers[index].receivers, |path| {
+                builder.push(&self.lattice, &self.model, path, slowness, times[builder.rows.ends.len()]);
+            });
+            each(index, times, &builder.rows);
+        });
+    }
+
+    fn paths(&self, slowness: &[f32], gather: &Gather) -> Vec<Vec<Point>> {
+        let mut paths = Vec::new();
+        self.solve(slowness, std::slice::from_ref(gather), &mut |Solved { field, tracer, .. }| {
+            tracer.trace(&field, &gather.receivers, |path| {
+                paths.push(path.iter().rev().map(|&at| self.lattice.point(at)).collect());
+            });
+        });
+        paths
+    }
+}
