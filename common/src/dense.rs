@@ -14,6 +14,10 @@ impl<'a> View<'a> {
         Self(MatRef::from_row_major_slice(values, rows, values.len() / rows.max(1)))
     }
 
+    pub fn columns(self, first: usize, count: usize) -> Self {
+        Self(self.0.subcols(first, count))
+    }
+
     pub fn transposed(self) -> Self {
         Self(self.0.transpose())
     }
@@ -23,6 +27,19 @@ impl<'a> View<'a> {
 pub fn multiply(out: &mut [f64], a: View<'_>, b: View<'_>) {
     let out = MatMut::from_row_major_slice_mut(out, a.0.nrows(), b.0.ncols());
     faer::linalg::matmul::matmul(out, Accum::Replace, a.0, b.0, 1.0, Par::Seq);
+}
+
+/// a a', row by row, for half the work of `multiply`.
+pub fn gram(a: View<'_>) -> Vec<f64> {
+    use faer::linalg::matmul::triangular::{BlockStructure::*, matmul};
+    let n = a.0.nrows();
+    let mut out = vec![0.0; n * n];
+    let lower = MatMut::from_column_major_slice_mut(&mut out, n, n);
+    matmul(lower, TriangularLower, Accum::Replace, a.0, Rectangular, a.0.transpose(), Rectangular, 1.0, Par::Seq);
+    for row in 0..n {
+        (0..row).for_each(|column| out[row * n + column] = out[column * n + row]);
+    }
+    out
 }
 
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
@@ -109,11 +126,11 @@ pub fn eigenvalues(matrix: &[f64]) -> Option<Vec<f64>> {
 
 /// The value below which `share` of `values` lie, interpolated between them. NaN if there are none.
 pub fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> f64 {
-    let mut sorted: Vec<f64> = values.into_iter().collect();
-    sorted.sort_unstable_by(f64::total_cmp);
-    let Some(last) = sorted.len().checked_sub(1) else { return f64::NAN };
+    let mut values: Vec<f64> = values.into_iter().collect();
+    let Some(last) = values.len().checked_sub(1) else { return f64::NAN };
     let at = share * last as f64;
-    let (low, high) = (sorted[at as usize], sorted[at.ceil() as usize]);
+    let (_, &mut low, above) = values.select_nth_unstable_by(at as usize, f64::total_cmp);
+    let high = above.iter().copied().min_by(f64::total_cmp).filter(|_| at.fract() > 0.0).unwrap_or(low);
     if low == high { low } else { low + at.fract() * (high - low) }
 }
 

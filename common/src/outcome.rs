@@ -42,6 +42,8 @@ pub struct Particle {
     pub velocity: Vec<f32>,
     /// Seconds for each of `survey.sources`, then each of `survey.receivers`. Empty without `noise.statics`.
     pub delays: Vec<f64>,
+    /// Its own misfit to the fitted picks.
+    pub chi2: f64,
 }
 
 /// How the ensemble explains one pick. Times include delays.
