@@ -1,0 +1,141 @@
+//! Fills in the noise, prior and solver settings that a job leaves open.
+
+use steinray_common::dense::quantile;
+use steinray_common::settings::{Choice, Method, PenaltyRule, Settings, SolverSettings, Transport};
+use steinray_common::task::{Sweep, Work};
+use steinray_common::{Error, Result};
+
+use crate::plan::Plan;
+use crate::pool::Pool;
+use crate::problem::{Layout, Problem, is_withheld};
+use crate::{mcmc, tune};
+
+/// The penalty as a share of the largest eigenvalue of J J'.
+pub(super) const DELTA: f64 = 0.02;
+
+/// The same in the transport after a warm-up. The noise term shakes the best-resolved modes by about the inverse.
+const TRANSPORT_DELTA: f64 = 0.5;
+
+/// What the particles of one wave may take, on the master and in the workers' caches together.
+const WAVE_BYTES: f64 = 1e9;
+
+/// Refuses combinations of settings that cannot be run.
+pub(super) fn check(plan: &Plan) -> Result<()> {
+    let settings @ Settings { prior, solver, .. } = &plan.job.settings;
+    solver.validate()?;
+    if (0..plan.survey.picks.len()).all(|pick| is_withheld(settings, pick)) {
+        return Err(Error::setting("validate.holdout", "this withholds every pick; use 2 or more"));
+    }
+    let flat = prior.std == Some(Choice::NONE) && prior.tv == Some(0.0) && prior.tikhonov + prior.sparsity == 0.0;
+    if flat && solver.method != Method::Map {
+        return Err(Error::setting("prior.std", "error bars need a prior; give prior.std or prior.tv a value"));
+    }
+    let nodes = plan.domain.model_grid().count();
+    if solver.method == Method::Mcmc && nodes > mcmc::MOST_UNKNOWNS {
+        let problem = format!("mcmc is for up to {} unknowns and this grid has {nodes}; use svgd", mcmc::MOST_UNKNOWNS);
+        return Err(Error::setting("solver.method", problem));
+    }
+    Ok(())
+}
+
+/// The job's settings with nothing left open, and notes on what was chosen. Resolving them again changes nothing.
+pub(super) fn resolve(plan: &Plan, pool: &dyn Pool) -> Result<(Settings, Vec<String>)> {
+    let (mut settings, survey) = (plan.job.settings.clone(), &plan.survey);
+    let swap = *settings.solver.swap.get_or_insert(survey.receivers.len() < survey.sources.len());
+    let mut notes = tune::resolve(plan, &mut settings, pool)?;
+    if swap {
+        notes.push(format!("Solving from the {} receivers, by reciprocity.", survey.receivers.len()));
+    }
+    schedule(&mut settings.solver, plan.domain.layered);
+
+    let problem = Problem::new(plan, Settings { noise: without_delays(&settings), ..settings.clone() });
+    let solver = &mut settings.solver;
+    let delta = *solver.delta.get_or_insert(DELTA);
+    let radius = typical_radius(&problem, pool)?;
+    let alpha = *solver.alpha.get_or_insert(tune::rounded(delta * radius));
+    if solver.method == Method::Svgd && solver.warm_up > Some(0) {
+        solver.transport_alpha.get_or_insert(tune::rounded(TRANSPORT_DELTA * radius).max(alpha));
+    }
+    if solver.wave.is_none() {
+        solver.wave = Some(wave(&problem.layout, solver));
+    }
+    Ok((settings, notes))
+}
+
+fn without_delays(settings: &Settings) -> steinray_common::settings::NoiseSettings {
+    steinray_common::settings::NoiseSettings { statics: Some(false), ..settings.noise.clone() }
+}
+
+fn schedule(solver: &mut SolverSettings, layered: bool) {
+    let iterations = *solver.iterations.get_or_insert(30);
+    solver.tolerance.get_or_insert(0.01);
+    let stochastic = solver.transport == Transport::Stochastic;
+    let paper = matches!(solver.transport, Transport::Paper | Transport::Printed) && solver.method == Method::Svgd;
+    solver.sweeps.get_or_insert(if paper { 1 } else { 10 });
+    match solver.method {
+        Method::Map => (solver.particles, solver.lead_in) = (Some(1), Some(0)),
+        Method::Svgd => {
+            solver.particles.get_or_insert(32);
+            let cycle = *solver.cycle.get_or_insert(iterations);
+            // With few unknowns the transport mixes within a run, and is worth more of it.
+            let transport = cycle.div_ceil(if layered { 2 } else { 5 });
+            solver.warm_up.get_or_insert(if stochastic { cycle - transport } else { 0 });
+            solver.lead_in.get_or_insert(if stochastic && solver.initial.is_none() { iterations.min(30) } else { 0 });
+            solver.initial_spread.get_or_insert(1.0);
+            solver.bandwidth.get_or_insert(if stochastic { 0.25 } else { 1.0 });
+            solver.xi.get_or_insert(if paper { [0.2, 0.05] } else { [1.0; 2] });
+            solver.xi_switch.get_or_insert(10);
+        }
+        Method::Mcmc => {
+            solver.particles.get_or_insert(2000);
+            solver.chains.get_or_insert(8);
+            solver.steps.get_or_insert(2000);
+            solver.warm_up.get_or_insert(iterations / 3);
+            solver.lead_in.get_or_insert(30);
+        }
+    }
+}
+
+/// The median over subproblems of the largest eigenvalue of J J', at the start model.
+fn typical_radius(problem: &Problem, pool: &dyn Pool) -> Result<f64> {
+    let layout = &problem.layout;
+    let weight = problem.weights(&vec![1.0; layout.order.len()]);
+    let probe = |block: &steinray_common::geometry::Block| {
+        Work::Sweep(Sweep {
+            step: None,
+            previous: None,
+            target: layout.observed[block.picks.clone()].to_vec(),
+            gain: 1.0,
+            weight: weight[block.picks.clone()].to_vec(),
+            dual: vec![0.0; block.picks.len()],
+            penalty: vec![1.0; block.parts.len()],
+            rule: Some((PenaltyRule::Spectral, 1.0)),
+            weighted: true,
+            keep: false,
+        })
+    };
+    let (work, mut radii) = (vec![layout.blocks.iter().map(probe).collect()], Vec::new());
+    layout.run_each(pool, &[layout.slowness(&problem.prior.mean)], work, |_, _, update| radii.extend(update.radius))?;
+    radii.retain(|&radius| radius > 0.0);
+    if radii.is_empty() {
+        return Err(Error::input(
+            "no ray passes a free node, so there is nothing to invert; check the mask and the seafloor",
+        ));
+    }
+    Ok(quantile(radii, 0.5))
+}
+
+/// As many particles as fit `WAVE_BYTES`, evened out. It depends on the job alone, never on the workers at hand.
+fn wave(layout: &Layout, solver: &SolverSettings) -> usize {
+    let (grid, particles) = (layout.geometry.domain.model_grid(), solver.particles.unwrap_or(1));
+    let mut bytes = 64.0 * grid.count() as f64;
+    for gather in layout.geometry.gathers.iter().filter(|_| solver.sweeps > Some(1)) {
+        let cells =
+            |to: &[f64; 3]| grid.axes().map(|k| (to[k] - gather.source[k]).abs() / grid.spacing[k]).sum::<f64>() + 2.0;
+        // A ray dives, and shares each cell's length among its corners.
+        bytes +=
+            8.0 * 1.5 * f64::from(1 << (grid.axes().count() - 1)) * gather.receivers.iter().map(cells).sum::<f64>();
+        bytes += gather.parts().map(|part| 8.0 * part.len().pow(2) as f64).sum::<f64>();
+    }
+    particles.div_ceil(particles.div_ceil(((WAVE_BYTES / bytes) as usize).clamp(4, 256)))
+}

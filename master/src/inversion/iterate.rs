@@ -1,0 +1,215 @@
+//! The schedule: which kind of iteration comes next, and what is done to the ensemble before it.
+//!
+//! One model is fitted first (the lead-in). The ensemble is drawn around it; in the warm-up each particle fits its
+//! own randomised copy of the problem, which for a linear Gaussian one is exact sampling; then SVGD transports it.
+
+use rayon::prelude::*;
+use steinray_common::Result;
+use steinray_common::diagnostics::Diagnostics;
+use steinray_common::settings::{Method, Multipliers, SolverSettings};
+
+use super::consensus::{Iteration, Motion};
+use super::monitor::{self, Member};
+use super::particle::Particle;
+use super::transport::Kernel;
+use super::{State, defaults};
+use crate::mcmc::Chains;
+use crate::plan::Plan;
+use crate::pool::Pool;
+use crate::problem::Problem;
+use crate::robust;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Stage {
+    Fit,
+    WarmUp,
+    Transport,
+    BurnIn,
+    Sampling,
+}
+
+impl Stage {
+    pub fn at(solver: &SolverSettings, position: usize) -> Self {
+        match solver.method {
+            Method::Map => Self::Fit,
+            Method::Svgd if Some(position % solver.cycle.unwrap_or(1)) < solver.warm_up => Self::WarmUp,
+            Method::Svgd => Self::Transport,
+            Method::Mcmc if Some(position) < solver.warm_up => Self::BurnIn,
+            Method::Mcmc => Self::Sampling,
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Fit => "fit",
+            Self::WarmUp => "warm-up",
+            Self::Transport => "transport",
+            Self::BurnIn => "burn-in",
+            Self::Sampling => "sampling",
+        }
+    }
+}
+
+/// Iterations over which the ensemble is opened out. All at once, it would bend the rays beyond the linearisation.
+pub(super) fn opening(solver: &SolverSettings) -> usize {
+    if solver.initial.is_some() { 1 } else { (solver.warm_up.unwrap_or(0) / 4).max(1) }
+}
+
+impl State {
+    /// One particle at the start model.
+    pub(super) fn begin(plan: &Plan, problem: &Problem, pool: &dyn Pool) -> Result<Self> {
+        let mut x = problem.prior.mean.to_vec();
+        if let Some(earlier) = plan.initial.first().filter(|_| problem.settings.solver.method == Method::Map) {
+            set_velocity(problem, &mut x, earlier);
+        }
+        let (predicted, coverage) = problem.layout.cover(pool, &x)?;
+        let start_rms = monitor::rms(problem, &predicted);
+        let trust = vec![1.0; predicted.len()];
+        Ok(Self {
+            particles: vec![Particle::new(problem, x, predicted)],
+            trust,
+            coverage,
+            start_rms,
+            ..Self::default()
+        })
+    }
+
+    pub(super) fn lead_in(&mut self, problem: &Problem, pool: &dyn Pool) -> Result<()> {
+        self.iteration(problem, Motion::Descend, false).advance(pool, 0, &mut self.particles)?;
+        self.led += 1;
+        if Some(self.led) == problem.settings.solver.lead_in {
+            self.coverage = problem.layout.cover(pool, &self.particles[0].x)?.1;
+        }
+        Ok(())
+    }
+
+    pub(super) fn iterate(&mut self, plan: &Plan, problem: &Problem, pool: &dyn Pool) -> Result<Diagnostics> {
+        let solver = &problem.settings.solver;
+        let stage = Stage::at(solver, self.position);
+        let amplitude = ((self.position + 1) as f64 / opening(solver) as f64).min(1.0);
+        if stage != Stage::Fit && self.position < opening(solver) {
+            self.open_out(plan, problem);
+        }
+        let motion = match stage {
+            Stage::WarmUp => {
+                let models = || self.particles.iter().map(|particle| &particle.x[..]);
+                let stiffness = problem.prior.splits.iter().map(|split| split.surrogate_stiffness(models(), amplitude));
+                Motion::Randomised { amplitude, stiffness: stiffness.collect() }
+            }
+            Stage::Transport => Motion::Transport(Kernel {
+                transport: solver.transport,
+                bandwidth: solver.bandwidth.unwrap_or(1.0),
+                xi: solver.xi.map_or(1.0, |xi| xi[usize::from(Some(self.position) >= solver.xi_switch)]),
+            }),
+            _ => Motion::Descend,
+        };
+        let ascend = self.multipliers_due(solver);
+        if ascend {
+            self.last_ascent = self.history.len();
+        }
+
+        let iteration = self.iteration(problem, motion, ascend);
+        let (wave, mut bandwidth) = (solver.wave.unwrap_or(1), 0.0);
+        for (index, particles) in self.particles.chunks_mut(wave).enumerate() {
+            bandwidth = iteration.advance(pool, index * wave, particles)?;
+        }
+        let members: Vec<Member<'_>> = self.particles.par_iter().map(Member::of_particle).collect();
+        Ok(Diagnostics { bandwidth, ..monitor::diagnose(plan, problem, self, &members) })
+    }
+
+    pub(super) fn sample(&mut self, plan: &Plan, problem: &Problem, pool: &dyn Pool) -> Result<Diagnostics> {
+        let mut chains = match self.chains.take() {
+            Some(chains) => chains,
+            None => Chains::new(problem, &self.particles[0].x, &problem.weights(&self.trust), pool)?,
+        };
+        let burning = Stage::at(&problem.settings.solver, self.position) == Stage::BurnIn;
+        chains.advance(problem, pool, self.position, burning)?;
+        let members: Vec<Member<'_>> = chains.current().map(|(x, predicted)| Member::of_model(x, predicted)).collect();
+        let diagnostics = monitor::diagnose(plan, problem, self, &members);
+        self.chains = Some(chains);
+        Ok(diagnostics)
+    }
+
+    /// Goes on to the next iteration, or with `stop_early` to the end of a stage that has settled.
+    pub(super) fn advance_schedule(&mut self, problem: &Problem) {
+        let solver = &problem.settings.solver;
+        let stage = Stage::at(solver, self.position);
+        self.position += 1;
+        let waiting = self.multipliers_due(solver) && solver.multipliers == Multipliers::Outer;
+        if solver.stop_early
+            && solver.method != Method::Mcmc
+            && !waiting
+            && monitor::stage_settled(solver, &self.history)
+        {
+            while Some(self.position) < solver.iterations && Stage::at(solver, self.position) == stage {
+                self.position += 1;
+            }
+        }
+    }
+
+    fn iteration<'a>(&mut self, problem: &'a Problem, motion: Motion, ascend: bool) -> Iteration<'a> {
+        let solver = &problem.settings.solver;
+        if problem.settings.noise.robust == Some(true) {
+            self.update_trust(problem);
+        }
+        let alpha = solver.alpha.unwrap_or(1.0);
+        let transport_alpha = solver.transport_alpha.filter(|_| matches!(motion, Motion::Transport(_)));
+        let stiffening = transport_alpha.map_or(1.0, |transport_alpha| transport_alpha / alpha);
+        Iteration {
+            problem,
+            weight: problem.weights(&self.trust),
+            alpha: transport_alpha.unwrap_or(alpha),
+            delta: solver.delta.unwrap_or(defaults::DELTA) * stiffening,
+            ascend,
+            sweeps_done: self.history.len() * solver.sweeps.unwrap_or(1),
+            motion,
+        }
+    }
+
+    /// Judges each pick by the ensemble's mean residual. While the fit is poor, by the fit rather than the noise.
+    fn update_trust(&mut self, problem: &Problem) {
+        let mean = |pick: usize| {
+            let residuals = self.particles.iter().map(|particle| problem.standardised(&particle.predicted, pick));
+            residuals.sum::<f64>() / self.particles.len() as f64
+        };
+        let residuals: Vec<f64> = (0..self.trust.len()).map(mean).collect();
+        let scale = robust::scale(problem.fitted().map(|pick| residuals[pick]));
+        let scale = if scale > 1.0 { scale * scale.min(2.0) } else { 1.0 };
+        self.trust = residuals.iter().map(|residual| robust::trust(residual / scale)).collect();
+    }
+
+    /// One step from a single model towards the full ensemble.
+    fn open_out(&mut self, plan: &Plan, problem: &Problem) {
+        let solver = &problem.settings.solver;
+        if self.position == 0 {
+            self.particles = vec![self.particles[0].clone(); solver.particles.unwrap_or(1)];
+        }
+        let scale = solver.initial_spread.unwrap_or(1.0) / opening(solver) as f64;
+        self.particles.par_iter_mut().enumerate().for_each(|(index, particle)| {
+            if let Some(earlier) = plan.initial.get(index % plan.initial.len().max(1)) {
+                set_velocity(problem, &mut particle.x, earlier);
+                *particle = Particle::new(problem, particle.x.clone(), particle.predicted.clone());
+            }
+            // Particles beyond those of the earlier result would be copies, which the kernel could not part.
+            if index >= plan.initial.len() {
+                particle.displace(problem, scale, &problem.prior.draw(solver.seed, index));
+            }
+        });
+    }
+
+    fn multipliers_due(&self, solver: &SolverSettings) -> bool {
+        match (solver.multipliers, &self.history[self.last_ascent..]) {
+            (Multipliers::Always, _) => !self.history.is_empty(),
+            // The first two iterations after a step do not show its whole effect yet.
+            (Multipliers::Outer, [_, _, .., before, now]) => {
+                now.chi2 > 1.05 && (now.rms / before.rms - 1.0).abs() < 0.05
+            }
+            _ => false,
+        }
+    }
+}
+
+fn set_velocity(problem: &Problem, x: &mut [f64], velocity: &[f64]) {
+    x.iter_mut().zip(velocity).for_each(|(x, &velocity)| *x = problem.settings.prior.parameter.of_velocity(velocity));
+    problem.prior.clip(x);
+}

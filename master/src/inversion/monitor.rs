@@ -1,0 +1,140 @@
+//! Watching a run: its diagnostics, whether it has settled, and whether it has diverged.
+
+use rayon::prelude::*;
+use steinray_common::dense::{norm, quantile};
+use steinray_common::diagnostics::{Diagnostics, ParticleDiagnostics};
+use steinray_common::settings::{Multipliers, SolverSettings, Transport};
+use steinray_common::{Error, Result};
+
+use super::State;
+use super::iterate::{Stage, opening};
+use super::particle::Particle;
+use crate::plan::Plan;
+use crate::problem::Problem;
+
+/// Settling is judged by comparing the means of two runs of this many iterations.
+const WINDOW: usize = 3;
+
+/// A particle or a chain, as far as diagnostics see it.
+pub(super) struct Member<'a> {
+    pub x: &'a [f64],
+    pub predicted: &'a [f64],
+    penalty: &'a [f64],
+    admm: ParticleDiagnostics,
+}
+
+impl<'a> Member<'a> {
+    pub fn of_model(x: &'a [f64], predicted: &'a [f64]) -> Self {
+        Self { x, predicted, penalty: &[], admm: ParticleDiagnostics::default() }
+    }
+
+    pub fn of_particle(particle: &'a Particle) -> Self {
+        let admm = ParticleDiagnostics {
+            multiplier_norm: norm(&particle.multiplier),
+            primal_residual: particle.primal_residual,
+            dual_residual: particle.last_move.iter().map(|&step| f64::from(step).powi(2)).sum::<f64>().sqrt(),
+            ..ParticleDiagnostics::default()
+        };
+        Self { x: &particle.x, predicted: &particle.predicted, penalty: &particle.penalty, admm }
+    }
+}
+
+pub(super) fn rms(problem: &Problem, predicted: &[f64]) -> f64 {
+    problem.mean(|pick| (problem.layout.observed[pick] - predicted[pick]).powi(2)).sqrt()
+}
+
+pub(super) fn diagnose(plan: &Plan, problem: &Problem, state: &State, members: &[Member<'_>]) -> Diagnostics {
+    let (solver, count) = (&problem.settings.solver, members.len() as f64);
+    let ground: Vec<usize> = (0..plan.start.len()).filter(|&node| !plan.domain.is_air(node)).collect();
+    let truth: Option<Vec<f64>> = plan.truth.as_ref().map(|truth| ground.iter().map(|&node| truth[node]).collect());
+    let model_error = |velocity: &[f64]| {
+        let truth = truth.as_ref()?;
+        Some(100.0 * truth.iter().zip(velocity).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt() / norm(truth))
+    };
+    let size = problem.mean(|pick| problem.layout.observed[pick].powi(2)).sqrt();
+
+    let (mut sums, mut squares) = (vec![0.0; ground.len()], vec![0.0; ground.len()]);
+    let mut particles = Vec::with_capacity(members.len());
+    // A few at a time: every velocity at once would double the memory.
+    for members in members.chunks(16) {
+        let measure = |member: &Member<'_>| {
+            let velocity: Vec<f64> =
+                ground.iter().map(|&node| 1.0 / problem.layout.slowness_at(member.x, node)).collect();
+            let diagnostics = ParticleDiagnostics {
+                relative_residual: rms(problem, member.predicted) / size,
+                chi2: problem.chi2(member.predicted, &state.trust),
+                model_error: model_error(&velocity),
+                ..member.admm
+            };
+            (velocity, diagnostics)
+        };
+        for (velocity, diagnostics) in members.par_iter().map(measure).collect::<Vec<_>>() {
+            for ((sum, square), velocity) in sums.iter_mut().zip(&mut squares).zip(velocity) {
+                (*sum, *square) = (*sum + velocity, *square + velocity * velocity);
+            }
+            particles.push(diagnostics);
+        }
+    }
+    let mean: Vec<f64> = sums.iter().map(|sum| sum / count).collect();
+    let spread =
+        |(mean, square): (&f64, &f64)| ((square - count * mean * mean).max(0.0) / (count - 1.0).max(1.0)).sqrt() / mean;
+    let penalties = members.iter().flat_map(|member| member.penalty.iter().copied());
+    Diagnostics {
+        iteration: state.history.len() + 1,
+        iterations: solver.iterations.unwrap_or(0),
+        stage: Stage::at(solver, state.position).name().into(),
+        rms: size * (particles.iter().map(|particle| particle.relative_residual.powi(2)).sum::<f64>() / count).sqrt(),
+        chi2: particles.iter().map(|particle| particle.chi2).sum::<f64>() / count,
+        spread: mean.iter().zip(&squares).map(spread).sum::<f64>() / mean.len() as f64,
+        bandwidth: 0.0,
+        penalty: [0.0, 0.5, 1.0].map(|share| quantile(penalties.clone(), share).max(0.0)),
+        model_error: model_error(&mean),
+        particles,
+    }
+}
+
+/// Whether misfit and spread have stopped drifting within the last stage of `history`.
+pub(super) fn stage_settled(solver: &SolverSettings, history: &[Diagnostics]) -> bool {
+    let Some(recent) = history.last_chunk::<{ 2 * WINDOW }>() else { return false };
+    let opened = recent[0].stage == Stage::Fit.name() || recent[0].iteration >= opening(solver);
+    let tolerance = solver.tolerance.unwrap_or(0.0) * WINDOW as f64;
+    let steady = |value: fn(&Diagnostics) -> f64, floor: f64| {
+        let [early, late] = [&recent[..WINDOW], &recent[WINDOW..]].map(|run| run.iter().map(value).sum::<f64>());
+        (late - early).abs() <= tolerance * late.max(floor * WINDOW as f64)
+    };
+    // Changes far below the noise do not matter, so chi-square is measured against at least 1.
+    opened
+        && recent.iter().all(|row| row.stage == recent[0].stage)
+        && steady(|row| row.chi2.sqrt(), 1.0)
+        && steady(|row| row.spread, 0.0)
+}
+
+/// The transport after a warm-up takes short steps and would always look steady, so the warm-up is what is judged.
+pub(super) fn settled(solver: &SolverSettings, history: &[Diagnostics]) -> bool {
+    let warm_up = history.iter().rposition(|row| row.stage == Stage::WarmUp.name());
+    stage_settled(solver, warm_up.map_or(history, |last| &history[..=last]))
+}
+
+pub(super) fn check_divergence(problem: &Problem, state: &State) -> Result<()> {
+    let solver = &problem.settings.solver;
+    let Some(last) = state.history.last() else { return Ok(()) };
+    let lost = |row: &Diagnostics| row.rms > 2.0 * state.start_rms.max(state.history[0].rms) && row.chi2 > 25.0;
+    let stays_lost = state.history.len() > opening(solver) + 3 && state.history.iter().rev().take(4).all(lost);
+    let at_bounds = |particle: &Particle| problem.prior.share_at_bounds(&particle.x);
+    let pinned = state.particles.iter().map(at_bounds).sum::<f64>() / state.particles.len() as f64;
+    let finite = last.chi2.is_finite() && last.spread.is_finite();
+    if finite && !stays_lost && !(lost(last) && pinned > 0.5) {
+        return Ok(());
+    }
+    let remedy = if solver.transport == Transport::Printed {
+        "the printed preconditioner makes each step too long by the number of sources; use solver.transport = \"paper\""
+    } else if solver.multipliers == Multipliers::Always {
+        "multipliers updated at every iteration are unstable with a short step; use solver.multipliers = \"outer\""
+    } else {
+        "raise solver.delta, lower prior.std, or check the units and the start model with `steinray check`"
+    };
+    Err(Error::Diverged(format!(
+        "the inversion diverged at iteration {}: the misfit went from {:.3e} s to {:.3e} s; {remedy}",
+        last.iteration, state.start_rms, last.rms
+    )))
+}

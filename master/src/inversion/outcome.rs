@@ -1,0 +1,120 @@
+//! The state of an inversion as a result.
+
+use rayon::prelude::*;
+use steinray_common::Result;
+use steinray_common::dense::{add_scaled, mean_and_std};
+use steinray_common::job::Job;
+use steinray_common::outcome::{Fit, Outcome, Particle};
+use steinray_common::settings::{Method, Transport};
+
+use super::Inversion;
+use super::monitor::{self, Member};
+use crate::pool::Pool;
+use crate::problem::Problem;
+
+impl Inversion {
+    /// The result so far, with the times of the last linearisation. `None` before the first iteration.
+    pub fn snapshot(&self) -> Option<Outcome> {
+        let problem = self.problem.as_ref().filter(|_| !self.state.history.is_empty())?;
+        let members: Vec<Member<'_>> = match &self.state.chains {
+            Some(chains) => chains.current().map(|(x, predicted)| Member::of_model(x, predicted)).collect(),
+            None => self.state.particles.iter().map(|p| Member::of_model(&p.x, &p.predicted)).collect(),
+        };
+        Some(Outcome { finished: false, ..self.assemble(problem, &members, self.state.coverage.clone()) })
+    }
+
+    /// The result, with times solved for in the final models and the rays of their mean.
+    pub fn outcome(&self, pool: &dyn Pool) -> Result<Outcome> {
+        let problem = self.problem.as_ref().ok_or_else(|| steinray_common::Error::input("the job has not begun"))?;
+        let solver = &problem.settings.solver;
+        let models: Vec<&[f64]> = match &self.state.chains {
+            Some(chains) => chains.samples(solver.particles.unwrap_or(1)),
+            None => self.state.particles.iter().map(|particle| &particle.x[..]).collect(),
+        };
+        let mut mean = vec![0.0; models[0].len()];
+        models.iter().for_each(|x| add_scaled(&mut mean, 1.0 / models.len() as f64, x));
+        let coverage = problem.layout.cover(pool, &mean)?.1;
+        let mut predicted = Vec::new();
+        for wave in models.chunks(solver.wave.unwrap_or(1).max(32)) {
+            predicted.extend(problem.layout.predict(pool, wave)?);
+        }
+        let members: Vec<Member<'_>> =
+            models.iter().zip(&predicted).map(|(x, times)| Member::of_model(x, times)).collect();
+        Ok(self.assemble(problem, &members, coverage))
+    }
+
+    fn assemble(&self, problem: &Problem, members: &[Member<'_>], coverage: Vec<f32>) -> Outcome {
+        let (layout, plan, trust) = (&problem.layout, &self.plan, &self.state.trust);
+        let unit = layout.geometry.delays.as_ref().map_or(0.0, |delays| delays.unit);
+        let particle = |member: &Member<'_>| Particle {
+            velocity: layout.velocity(member.x),
+            delays: member.x[layout.nodes()..].iter().map(|delay| unit * delay).collect(),
+            chi2: problem.chi2(member.predicted, trust),
+        };
+        let mut fit = vec![Fit::default(); layout.order.len()];
+        for (pick, &index) in layout.order.iter().enumerate() {
+            let (predicted, predicted_std) = mean_and_std(members.iter().map(|member| member.predicted[pick]));
+            let (sigma, withheld) = (problem.sigma[pick], problem.withheld[pick]);
+            fit[index] = Fit { predicted, predicted_std, sigma, trust: trust[pick], withheld };
+        }
+        let mut outcome = Outcome {
+            job: Job { settings: problem.settings.clone(), ..plan.job.clone() },
+            survey: plan.survey.clone(),
+            domain: plan.domain.clone(),
+            start: plan.start.iter().map(|&velocity| velocity as f32).collect(),
+            particles: members.par_iter().map(particle).collect(),
+            coverage,
+            fit,
+            history: self.state.history.clone(),
+            finished: true,
+            settled: false,
+            notes: self.notes(),
+            warnings: plan.warnings.clone(),
+            seconds: 0.0,
+        };
+        self.judge(problem, members, &mut outcome);
+        outcome
+    }
+
+    /// Says whether the run settled, and warns of whatever makes its result less than it seems.
+    fn judge(&self, problem: &Problem, members: &[Member<'_>], outcome: &mut Outcome) {
+        let (solver, count) = (&problem.settings.solver, members.len() as f64);
+        let mut warn = |applies: bool, warning: String| outcome.warnings.extend(applies.then_some(warning));
+        if let Some(chains) = &self.state.chains {
+            let (mixed, report) = chains.convergence();
+            warn(!mixed, format!("The chains have not settled ({report}). Raise solver.steps."));
+            outcome.notes.push(format!("MCMC: {report}."));
+            outcome.settled = mixed;
+        } else {
+            outcome.settled = monitor::settled(solver, &self.state.history);
+            let what = if solver.method == Method::Map { "model" } else { "ensemble" };
+            let advice = "misfit or spread was still changing, or there were too few iterations to tell";
+            warn(!outcome.settled, format!("The {what} has not settled: {advice}. Raise solver.iterations."));
+        }
+
+        let chi2 = outcome.particles.iter().map(|particle| particle.chi2).sum::<f64>() / count;
+        let chance = 3.0 * (2.0 / problem.fitted().count() as f64).sqrt();
+        let remedy = "Set noise.sigma = \"auto\"";
+        warn(
+            chi2 > 1.5 + chance,
+            format!(
+                "The picks are not fitted to their noise (chi-square {chi2:.2}), so any error bars are too narrow. \
+                 {remedy}, or try noise.robust, noise.statics, a finer grid or more iterations."
+            ),
+        );
+        let sampled = solver.method != Method::Map;
+        warn(
+            sampled && chi2 < 0.5 - chance,
+            format!(
+                "The picks are fitted far better than their noise (chi-square {chi2:.2}), so error bars are too wide. {remedy}."
+            ),
+        );
+        warn(sampled && count < 8.0, format!("{count} particles are too few to estimate the spread well."));
+        warn(
+            solver.method == Method::Svgd && solver.transport != Transport::Stochastic,
+            "This transport has no noise term, so its error bars are not calibrated.".into(),
+        );
+        let pinned = members.iter().map(|member| problem.prior.share_at_bounds(member.x)).sum::<f64>() / count;
+        warn(pinned > 0.15, format!("{:.0}% of nodes lie at the limits of prior.velocity_range.", 100.0 * pinned));
+    }
+}

@@ -1,0 +1,187 @@
+//! The prior on the unknowns: a Gaussian part, proximal parts, and bounds.
+//!
+//! Unknowns are the parameter at each model node, then any delays. "Modes" are the nodes' cosine coefficients, then
+//! the same delays; every quadratic term is diagonal in them.
+
+mod cosine;
+pub(crate) mod differences;
+pub(crate) mod matern;
+mod proximal;
+mod split;
+
+use std::sync::Arc;
+
+use steinray_common::grid::Grid;
+use steinray_common::random::{Purpose, Stream};
+use steinray_common::settings::{Choice, PerAxis, PriorSettings};
+
+pub(crate) use cosine::Cosine;
+pub(crate) use split::{Split, SplitState, Surrogate};
+
+/// beta over the prior's typical stiffness. Much less, and the proximal map lags the particle.
+const BETA_OVER_STIFFNESS: f64 = 4.0;
+
+pub(crate) struct Prior {
+    pub cosine: Cosine,
+    /// x0.
+    pub mean: Arc<Vec<f64>>,
+    /// P, for each mode.
+    pub precision: Vec<f64>,
+    /// The sum of beta L'L over the splits, for each mode.
+    pub curvature: Vec<f64>,
+    pub splits: Vec<Split>,
+    nodes: usize,
+    bounds: [f64; 2],
+    /// The variance of each mode, with every split replaced by a Gaussian of its typical stiffness.
+    variance: Vec<f64>,
+}
+
+impl Prior {
+    /// `start` is a velocity for each node, and `delay_std` is in the delays' own unit.
+    pub fn new(settings: &PriorSettings, beta: Option<f64>, grid: Grid, start: &[f64], delay_std: &[f64]) -> Self {
+        let (cosine, nodes) = (Cosine::new(grid), grid.count());
+        let mut mean: Vec<f64> = start.iter().map(|&velocity| settings.parameter.of_velocity(velocity)).collect();
+        mean.resize(nodes + delay_std.len(), 0.0);
+        let mean = Arc::new(mean);
+        let mut precision =
+            match (settings.std.and_then(Choice::value), settings.length.as_ref().and_then(PerAxis::xyz)) {
+                (Some(std), Some(length)) => {
+                    matern::variances(&cosine, &grid, std, length).iter().map(|v| 1.0 / v).collect()
+                }
+                _ => vec![0.0; nodes],
+            };
+        precision.extend(delay_std.iter().map(|std| std.powi(-2)));
+
+        let split = |prior| Split { prior, beta: 0.0, typical: 0.1, grid, start: mean.clone() };
+        let mut splits: Vec<Split> = proximal::chosen(settings).into_iter().map(split).collect();
+        let roughness = cosine.roughness([1.0; 3]);
+        let variance = settle_typical_sizes(&mut splits, &precision, &roughness);
+        let mut curvature = vec![0.0; mean.len()];
+        for split in &mut splits {
+            split.beta = beta.unwrap_or(BETA_OVER_STIFFNESS * split.prior.stiffness(split.typical));
+            add_quadratic(&mut curvature, split, split.beta, &roughness);
+        }
+        let [slowest, fastest] = settings.velocity_range.unwrap_or([1e-3, 1e9]);
+        let bounds = [fastest, slowest].map(|velocity| settings.parameter.of_velocity(velocity));
+        Self { cosine, mean, precision, curvature, splits, nodes, bounds, variance }
+    }
+
+    pub fn clip(&self, x: &mut [f64]) {
+        x[..self.nodes].iter_mut().for_each(|x| *x = x.clamp(self.bounds[0], self.bounds[1]));
+    }
+
+    /// The share of nodes at or beyond a bound.
+    pub fn share_at_bounds(&self, x: &[f64]) -> f64 {
+        x[..self.nodes].iter().filter(|&&x| !(x > self.bounds[0] && x < self.bounds[1])).count() as f64
+            / self.nodes as f64
+    }
+
+    /// The modes of x - x0.
+    pub fn modes(&self, x: &[f64]) -> Vec<f64> {
+        let mut modes: Vec<f64> = x.iter().zip(self.mean.iter()).map(|(x, mean)| x - mean).collect();
+        self.cosine.forward(&mut modes);
+        modes
+    }
+
+    /// The negative log prior, up to a constant; infinite outside the bounds.
+    pub fn cost(&self, x: &[f64]) -> f64 {
+        if self.share_at_bounds(x) > 0.0 {
+            return f64::INFINITY;
+        }
+        let gaussian: f64 = self.modes(x).iter().zip(&self.precision).map(|(mode, p)| 0.5 * p * mode * mode).sum();
+        gaussian + self.splits.iter().map(|split| split.cost(x)).sum::<f64>()
+    }
+
+    /// The precision of each mode in the Gaussian that is most like the whole prior.
+    pub fn typical_precision(&self) -> impl Iterator<Item = f64> {
+        self.variance.iter().map(|&variance| if variance > 0.0 { 1.0 / variance } else { 0.0 })
+    }
+
+    /// A particle's random pull on each mode, with covariance P. Adding it draws the Gaussian's mean from itself.
+    pub fn pull(&self, seed: u64, particle: usize, amplitude: f64) -> Vec<f64> {
+        let mut stream = Stream::new(seed, Purpose::Prior, particle, 0);
+        self.precision.iter().map(|precision| amplitude * precision.sqrt() * stream.normal()).collect()
+    }
+
+    /// The standard normals behind a particle's random pull on split `index`.
+    pub fn split_normals(&self, seed: u64, particle: usize, index: usize) -> Vec<f64> {
+        Stream::new(seed, Purpose::Split, particle, index).normals(self.splits[index].entries())
+    }
+
+    /// A Gaussian random field: how far a particle's pulls would move it if there were no data.
+    pub fn draw(&self, seed: u64, particle: usize) -> Vec<f64> {
+        let mut field = vec![0.0; self.mean.len()];
+        for (index, split) in self.splits.iter().enumerate() {
+            let stiffness = [split.prior.stiffness(split.typical)];
+            split.add_transposed(
+                &split.pull(self.split_normals(seed, particle, index), &stiffness, 1.0),
+                1.0,
+                &mut field,
+            );
+        }
+        if !self.splits.is_empty() {
+            self.cosine.forward(&mut field);
+        }
+        for ((mode, pull), variance) in field.iter_mut().zip(self.pull(seed, particle, 1.0)).zip(&self.variance) {
+            *mode = (*mode + pull) * variance;
+        }
+        self.cosine.inverse(&mut field);
+        field
+    }
+}
+
+/// modes += weight times the eigenvalues of the split's L'L.
+fn add_quadratic(modes: &mut [f64], split: &Split, weight: f64, roughness: &[f64]) {
+    let eigenvalue = |roughness: f64| if split.on_differences() { roughness } else { 1.0 };
+    modes.iter_mut().zip(roughness).for_each(|(mode, &roughness)| *mode += weight * eigenvalue(roughness));
+}
+
+/// Finds each split's typical size, which sets its stiffness, which sets the variances that set that size.
+/// Returns those variances; a mode that no term constrains gets 0.
+fn settle_typical_sizes(splits: &mut [Split], precision: &[f64], roughness: &[f64]) -> Vec<f64> {
+    let mut variance = Vec::new();
+    for _ in 0..if splits.is_empty() { 1 } else { 20 } {
+        variance = precision.to_vec();
+        for split in splits.iter() {
+            add_quadratic(&mut variance, split, split.prior.stiffness(split.typical), roughness);
+        }
+        variance.iter_mut().for_each(|value| *value = if *value > 0.0 { 1.0 / *value } else { 0.0 });
+        for split in splits.iter_mut() {
+            let weight = |k: usize| if split.on_differences() { roughness[k] } else { 1.0 };
+            let total: f64 = (0..roughness.len()).map(|k| weight(k) * variance[k]).sum();
+            split.typical = (2.0 * total * split.group() as f64 / split.entries() as f64).sqrt();
+        }
+    }
+    variance
+}
+
+#[cfg(test)]
+mod tests {
+    use steinray_common::dense::{dot, mean_and_std};
+
+    use super::*;
+
+    fn prior(nodes: [usize; 3], settings: PriorSettings) -> Prior {
+        let grid = Grid { nodes, spacing: [1.0; 3], origin: [0.0; 3] };
+        Prior::new(&settings, None, grid, &vec![1000.0; grid.count()], &[])
+    }
+
+    #[test]
+    fn matern_draws_have_the_stated_spread_and_a_precision_to_match() {
+        let length = Some(PerAxis::Each(vec![4.0, 2.0]));
+        let prior = prior([40, 1, 20], PriorSettings { std: Some(Choice::Value(0.3)), length, ..Default::default() });
+        let draws: Vec<Vec<f64>> = (0..200).map(|particle| prior.draw(7, particle)).collect();
+        let variance = draws.iter().map(|draw| dot(draw, draw)).sum::<f64>() / (200.0 * 800.0);
+        assert!((variance.sqrt() / 0.3 - 1.0).abs() < 0.03, "{variance}");
+        let (cost, _) = mean_and_std(draws.iter().map(|draw| prior.cost(draw)));
+        assert!((cost / 400.0 - 1.0).abs() < 0.02, "{cost}");
+    }
+
+    #[test]
+    fn steps_of_a_total_variation_draw_have_the_laplace_variance() {
+        let prior = prior([1, 1, 150], PriorSettings { tv: Some(12.5), ..Default::default() });
+        let steps = (0..100).flat_map(|particle| prior.splits[0].linear(&prior.draw(7, particle)));
+        let (_, std) = mean_and_std(steps.collect::<Vec<f64>>().into_iter());
+        assert!((std * 12.5 / 2f64.sqrt() - 1.0).abs() < 0.03, "{std}");
+    }
+}
