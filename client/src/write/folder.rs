@@ -75,7 +75,7 @@ pub fn visible(folder: &Path) -> Result<Vec<String>> {
 }
 
 /// The files in `out` that a result put there.
-fn ours(out: &Path) -> Vec<String> {
+pub fn ours(out: &Path) -> Vec<String> {
     let mut names = visible(out).unwrap_or_default();
     if !CORE[..3].iter().any(|mark| names.iter().any(|name| name == mark)) {
         return Vec::new();

@@ -10,7 +10,7 @@ use super::table::{self, Cell, numbers};
 
 /// Whether the robust likelihood took most of a pick's weight away.
 pub fn is_distrusted(fit: &Fit) -> bool {
-    fit.trust < 0.25
+    fit.trust < 0.5
 }
 
 /// Writes each table that has something to hold.

@@ -1,9 +1,14 @@
 //! Everything that is made from an `Outcome`: the result folder, the report and exports.
 
-mod arrays;
+pub mod arrays;
+pub mod ensemble;
+pub mod export;
+pub mod figure;
 mod folder;
 mod lists;
-mod netcdf;
+pub mod netcdf;
+pub mod recovery;
+pub mod report;
 mod rerun;
 mod summary;
 pub mod table;
@@ -16,11 +21,11 @@ use steinray_common::archive::RESULT;
 use steinray_common::outcome::Outcome;
 use steinray_common::{Error, Result};
 
-pub use folder::prepare;
+pub use folder::{ours, prepare};
 pub use rerun::INITIAL;
 pub use summary::describe;
 
-const ENSEMBLE: &str = "ensemble.bin";
+pub const ENSEMBLE: &str = "ensemble.bin";
 
 /// Writes the result folder. Whatever was there stays whole until every new file is on disk.
 pub fn result(out: &Path, outcome: &Outcome) -> Result<()> {
@@ -30,6 +35,8 @@ pub fn result(out: &Path, outcome: &Outcome) -> Result<()> {
         netcdf::result(&stage.join("result.nc"), outcome, &statistics)?;
         lists::write(stage, outcome)?;
         rerun::write(stage, &outcome.job)?;
+        let ensemble = ensemble::Ensemble::new(outcome, statistics);
+        text(&stage.join(report::FILE), &report::Report::new(&ensemble).html())?;
         summary::write(stage, outcome)
     })
 }
@@ -68,6 +75,11 @@ pub fn text(path: &Path, text: &str) -> Result<()> {
     file(path, |writer| writer.write_all(text.as_bytes()))
 }
 
+/// `values` with NaN wherever the `mean` velocity has it: above ground.
+fn below_ground(values: &[f32], mean: &[f32]) -> Vec<f32> {
+    values.iter().zip(mean).map(|(&value, mean)| if mean.is_nan() { f32::NAN } else { value }).collect()
+}
+
 /// A number to three significant figures, for people.
 pub fn rounded(value: f64) -> String {
     if value == 0.0 || !value.is_finite() {
@@ -90,4 +102,8 @@ pub fn time_unit(seconds: f64) -> (&'static str, f64) {
 pub fn duration(seconds: f64) -> String {
     let (unit, scale) = time_unit(seconds);
     format!("{} {unit}", rounded(seconds * scale))
+}
+
+pub fn length(metres: f64) -> String {
+    if metres.abs() >= 1e4 { format!("{} km", rounded(metres / 1e3)) } else { format!("{} m", rounded(metres)) }
 }

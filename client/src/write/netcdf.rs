@@ -13,10 +13,11 @@ use steinray_common::survey::Frame;
 use steinray_common::{Error, Result};
 
 use super::arrays::array_axes;
-use super::table::vertical_name;
+use super::below_ground;
 
 const VERSION: i32 = 1;
 const AXES: [&str; 3] = ["x", "y", "z"];
+pub const LAYERS: [&str; 5] = ["velocity", "velocity_std", "velocity_low", "velocity_high", "coverage"];
 const PARTICLES: &str = "particles";
 
 /// One value at each model node.
@@ -30,23 +31,20 @@ pub struct Layer {
 /// What is known at each node, NaN above ground.
 pub fn layers(outcome: &Outcome, statistics: &Statistics) -> [Layer; 5] {
     let layer = |name, meaning, units, values: &[f32]| Layer { name, meaning, units, values: values.to_vec() };
+    let [mean, std, low, high, coverage] = LAYERS;
     [
-        layer("velocity", "mean velocity", "m s-1", &statistics.mean),
-        layer("velocity_std", "standard deviation of velocity", "m s-1", &statistics.std),
-        layer("velocity_low", "lower end of the 95% interval of velocity", "m s-1", &statistics.low),
-        layer("velocity_high", "upper end of the 95% interval of velocity", "m s-1", &statistics.high),
-        layer("coverage", "rays through the cell", "1", &below_ground(&outcome.coverage, statistics)),
+        layer(mean, "mean velocity", "m s-1", &statistics.mean),
+        layer(std, "standard deviation of velocity", "m s-1", &statistics.std),
+        layer(low, "lower end of the 95% interval of velocity", "m s-1", &statistics.low),
+        layer(high, "upper end of the 95% interval of velocity", "m s-1", &statistics.high),
+        layer(coverage, "rays through the cell", "1", &below_ground(&outcome.coverage, &statistics.mean)),
     ]
-}
-
-pub fn below_ground(values: &[f32], statistics: &Statistics) -> Vec<f32> {
-    values.iter().zip(&statistics.mean).map(|(&value, mean)| if mean.is_nan() { f32::NAN } else { value }).collect()
 }
 
 /// Holds no date, name or duration, so that the same job gives the same bytes.
 pub fn result(path: &Path, outcome: &Outcome, statistics: &Statistics) -> Result<()> {
     let dataset = Dataset::new(outcome.domain.model_grid(), outcome.survey.frame);
-    let particles = outcome.particles.iter().map(|particle| below_ground(&particle.velocity, statistics));
+    let particles = outcome.particles.iter().map(|particle| below_ground(&particle.velocity, &statistics.mean));
     dataset.write(path, &layers(outcome, statistics), particles).map_err(Error::io(path))
 }
 
@@ -68,7 +66,7 @@ impl Dataset {
         let x_meaning = if frame.line.is_some() { "distance along the line" } else { "x" };
         let axis = |axis: usize| {
             let values = along(axis).map(|at| if axis == Z { frame.vertical.flip(at) } else { at });
-            (AXES[axis], [x_meaning, "y", vertical_name(frame.vertical)][axis], axis, values.collect())
+            (AXES[axis], [x_meaning, "y", frame.vertical.name()][axis], axis, values.collect())
         };
         let mut coordinates: Vec<_> = array_axes(&grid).into_iter().map(axis).collect();
         if frame.line.is_some() && grid.nodes[X] > 1 {

@@ -30,9 +30,13 @@ pub fn write(folder: &Path, job: &Job) -> Result<()> {
     let mut settings = job.settings.clone();
     settings.version = Some(JOB_VERSION);
     settings.picks = Some(PICKS.into());
-    settings.input = InputSettings::default();
+    settings.input = InputSettings {
+        dimension: settings.input.dimension,
+        time_unit: settings.input.for_contract_table().time_unit,
+        ..InputSettings::default()
+    };
     settings.grid.topography = surface("topography.csv", &files.topography)?;
-    settings.grid.seafloor = surface("seafloor.csv", &files.seafloor)?;
+    settings.grid.seafloor = surface("seafloor.csv", &files.seafloor)?.or(settings.grid.seafloor);
     settings.grid.mask = grid("mask", &files.mask)?;
     settings.validate.truth = grid("truth", &files.truth)?;
     settings.prior.start = grid("start", &files.start)?.map(Start::Named).or(settings.prior.start);
@@ -41,8 +45,7 @@ pub fn write(folder: &Path, job: &Job) -> Result<()> {
         INITIAL.save(&files.particles, &folder.join(name))?;
     }
     let heading = "# Every setting as resolved. Inverting this file gives the same result again.";
-    let body = toml::to_string(&settings).map_err(|error| steinray_common::Error::input(error.to_string()))?;
-    super::text(&folder.join("job.toml"), &format!("{heading}\n{body}"))
+    super::text(&folder.join("job.toml"), &format!("{heading}\n{}", settings.to_toml()))
 }
 
 /// Writes a field in the format that keeps it located or not, and returns the file's name.

@@ -61,7 +61,6 @@ pub fn model_error(outcome: &Outcome) -> Option<f64> {
 /// Call it last: it lists the folder's files, which is how a later `--overwrite` tells ours from the user's.
 pub fn write(stage: &Path, outcome: &Outcome) -> Result<()> {
     let (survey, fitted) = (&outcome.survey, Misfit::fitted(outcome));
-    let last = outcome.history.last().map_or(&[][..], |step| &step.particles);
     let summary = json!({
         "version": VERSION,
         "steinray": env!("CARGO_PKG_VERSION"),
@@ -77,7 +76,7 @@ pub fn write(stage: &Path, outcome: &Outcome) -> Result<()> {
         "chi2": fitted.chi2,
         "trusted": Misfit::trusted(outcome),
         "holdout": Misfit::withheld(outcome),
-        "particle_chi2": last.iter().map(|particle| particle.chi2).collect::<Vec<_>>(),
+        "particle_chi2": outcome.particles.iter().map(|particle| particle.chi2).collect::<Vec<_>>(),
         "model_error": model_error(outcome),
         "iterations": outcome.history.len(),
         "particles": outcome.particles.len(),

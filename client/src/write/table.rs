@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::path::Path;
 
 use steinray_common::Result;
-use steinray_common::picks::{PickRow, PickTable, Vertical};
+use steinray_common::picks::{PickRow, PickTable};
 
 #[derive(Clone, Copy)]
 pub enum Cell<'a> {
@@ -46,16 +46,9 @@ pub fn write_to<'a>(
     writer.flush()
 }
 
-pub fn vertical_name(vertical: Vertical) -> &'static str {
-    match vertical {
-        Vertical::Depth => "depth",
-        Vertical::Elevation => "elevation",
-    }
-}
-
 /// The names of a position's columns, in the convention of `table`.
 pub fn position_header(table: &PickTable, prefix: &str) -> Vec<String> {
-    position(table, ["x", "y", vertical_name(table.vertical)]).map(|name| format!("{prefix}{name}")).collect()
+    position(table, ["x", "y", table.vertical.name()]).map(|name| format!("{prefix}{name}")).collect()
 }
 
 /// The coordinates that `table` has.
