@@ -8,6 +8,7 @@ pub mod error;
 pub mod geometry;
 pub mod grid;
 pub mod job;
+pub mod layers;
 mod noise;
 pub mod outcome;
 pub mod picks;

@@ -1,1 +1,18 @@
-//! The `steinray.v1` gRPC API.
+//! The `steinray.v1` gRPC API, generated from the files under `steinray/v1`.
+
+tonic::include_proto!("steinray.v1");
+
+/// The API's own description, for server reflection.
+pub const DESCRIPTORS: &[u8] = tonic::include_file_descriptor_set!("descriptors");
+
+impl JobState {
+    /// Whether the job has stopped, and stays so unless it is continued.
+    pub fn has_ended(self) -> bool {
+        matches!(self, Self::Succeeded | Self::Failed | Self::Cancelled)
+    }
+
+    /// The state as one lower-case word.
+    pub fn word(self) -> String {
+        self.as_str_name().trim_start_matches("JOB_STATE_").to_lowercase()
+    }
+}

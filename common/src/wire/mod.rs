@@ -1,1 +1,22 @@
-//! Conversions to and from the gRPC messages.
+//! The shared types as `steinray.v1` messages, and the connection that carries them.
+
+mod diagnostics;
+mod link;
+mod numbers;
+mod status;
+mod stream;
+mod upload;
+mod work;
+
+pub use link::{Link, STREAM_WINDOW, Token};
+pub use numbers::to_bytes;
+pub use status::{explain, is_transient};
+pub use stream::{HEARTBEAT, Inbox, SILENCE, divide};
+pub use upload::{Upload, upload};
+pub use work::{Holdings, encode_array, encode_geometry, encode_task};
+
+/// The release. A master takes only workers of its own.
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+/// Long arrays travel in chunks of this many bytes, well inside gRPC's 4 MiB limit on a message.
+pub const CHUNK: usize = 1 << 20;

@@ -1,0 +1,129 @@
+//! Shares the tasks of every job among the workers, and hands their updates back in order.
+//!
+//! One lock guards the [`Board`]. Nothing slow happens under it: messages are encoded, decoded and checked outside.
+
+mod board;
+mod call;
+mod check;
+mod faults;
+mod residency;
+mod worker;
+
+use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use steinray_common::geometry::Geometry;
+use steinray_common::task::{Shared, Task, Update};
+use steinray_common::{Error, Result};
+
+pub(super) use self::board::Board;
+use self::call::{Call, CallId};
+pub(super) use self::check::Answer;
+pub(super) use self::worker::{Shipment, WorkerId};
+use super::lock;
+use super::metrics::Metrics;
+use crate::pool::Pool;
+
+#[derive(Clone)]
+pub(super) struct Scheduler(Arc<Mutex<Board>>);
+
+impl Scheduler {
+    pub fn new(metrics: Arc<Metrics>) -> Self {
+        Self(Arc::new(Mutex::new(Board::new(metrics))))
+    }
+
+    pub fn board(&self) -> MutexGuard<'_, Board> {
+        lock(&self.0)
+    }
+
+    /// A fair share of the workers for the job `job`.
+    pub fn pool(&self, job: &str) -> JobPool {
+        let account = Account { job: job.to_owned(), cancelled: AtomicBool::new(false), served: AtomicI64::new(0) };
+        JobPool { scheduler: self.clone(), account: Arc::new(account) }
+    }
+}
+
+/// What the calls of one job have in common.
+struct Account {
+    job: String,
+    cancelled: AtomicBool,
+    /// Nanoseconds of worker time used. The job that has used least goes first.
+    served: AtomicI64,
+}
+
+impl Account {
+    fn served(&self) -> i64 {
+        self.served.load(Ordering::Relaxed)
+    }
+
+    fn charge(&self, seconds: f64) {
+        self.served.fetch_add((seconds * 1e9) as i64, Ordering::Relaxed);
+    }
+}
+
+/// One job's view of the workers.
+#[derive(Clone)]
+pub(super) struct JobPool {
+    scheduler: Scheduler,
+    account: Arc<Account>,
+}
+
+impl JobPool {
+    /// Makes every `run`, now and later, fail with `Error::Cancelled`.
+    pub fn cancel(&self) {
+        self.account.cancelled.store(true, Ordering::Relaxed);
+        self.scheduler.board().calls.values().for_each(|call| call.wake.notify_one());
+    }
+
+    pub fn check_cancelled(&self) -> Result<()> {
+        if self.account.cancelled.load(Ordering::Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
+    }
+
+    /// Waits for the updates that are next in order. Those returned before have been used.
+    fn next_updates(&self, id: CallId) -> Result<Vec<Update>> {
+        let mut board = self.scheduler.board();
+        board.advance_window(id);
+        loop {
+            self.check_cancelled()?;
+            let threads = board.threads();
+            let call = board.calls.get_mut(&id).ok_or(Error::Cancelled)?;
+            let updates = call.take_updates(threads)?;
+            if !updates.is_empty() {
+                return Ok(updates);
+            }
+            let wake = call.wake.clone();
+            board = wake.wait(board).unwrap_or_else(PoisonError::into_inner);
+        }
+    }
+}
+
+/// Takes a call off the board however `run` ends.
+struct Posted<'a>(&'a Scheduler, CallId);
+
+impl Drop for Posted<'_> {
+    fn drop(&mut self) {
+        self.0.board().withdraw(self.1);
+    }
+}
+
+impl Pool for JobPool {
+    fn run(
+        &self,
+        geometry: &Arc<Shared<Geometry>>,
+        tasks: Vec<Task>,
+        done: &mut dyn FnMut(usize, Update),
+    ) -> Result<()> {
+        self.check_cancelled()?;
+        let count = tasks.len();
+        let call = Call::new(self.account.clone(), geometry.clone(), tasks)?;
+        let posted = Posted(&self.scheduler, self.scheduler.board().post(call));
+        let mut index = 0;
+        while index < count {
+            for update in self.next_updates(posted.1)? {
+                done(index, update);
+                index += 1;
+            }
+        }
+        Ok(())
+    }
+}
