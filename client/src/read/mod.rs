@@ -1,1 +1,16 @@
-//! Readers of the files that users bring.
+//! Readers of the files that users bring. Formats are told by content, and everything comes out in metres and seconds.
+
+mod grids;
+mod job;
+mod number;
+mod picks;
+mod points;
+mod table;
+#[cfg(test)]
+mod tests;
+mod text;
+
+pub use grids::grid;
+pub use job::job;
+pub use picks::picks;
+pub use points::{Points, points};

@@ -14,6 +14,8 @@ pub struct InputSettings {
     /// Of positions in pick files and lists of points. Settings are always in metres.
     pub length_unit: Option<LengthUnit>,
     pub vertical: Option<Vertical>,
+    /// The decimal mark of a table. The other mark then groups thousands.
+    pub decimal: Option<Decimal>,
     /// 2 projects the sensors on a line however far they stray; 3 never does.
     pub dimension: Option<usize>,
     /// A name for each column of a table, in place of its header.
@@ -41,23 +43,17 @@ pub struct InputSettings {
 }
 
 impl InputSettings {
-    /// What still applies once the picks have been written out as a pick table in metres and seconds.
+    /// What still applies once the job's files have been written out again in metres and seconds.
     pub fn for_contract_table(&self) -> Self {
-        Self {
-            format: None,
-            time_unit: self.time_unit.map(|_| TimeUnit::S),
-            length_unit: None,
-            vertical: None,
-            columns: None,
-            phases: None,
-            sources: None,
-            receivers: None,
-            source_depth: None,
-            receiver_depth: None,
-            source_offset: None,
-            ..self.clone()
-        }
+        Self { time_unit: self.time_unit.map(|_| TimeUnit::S), dimension: self.dimension, ..Self::default() }
     }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Decimal {
+    Point,
+    Comma,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

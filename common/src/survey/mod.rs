@@ -8,7 +8,7 @@ mod units;
 use serde::{Deserialize, Serialize};
 
 use crate::grid::{Point, X, Y, distance};
-use crate::picks::Vertical;
+use crate::picks::{PickTable, Vertical};
 
 pub use surface::{Surface, boreholes_and_surface};
 pub use units::{SPEED_OF_LIGHT, is_radar, plausible_velocity, significant};
@@ -90,6 +90,12 @@ impl Survey {
     /// The sources, then the receivers.
     pub fn sensors(&self) -> impl Iterator<Item = Point> + Clone {
         self.sources.iter().chain(&self.receivers).copied()
+    }
+
+    /// The greatest distance of a sensor from the line that it was projected on. `table` is the survey's own.
+    pub fn off_line(&self, table: &PickTable) -> f64 {
+        let ends = self.picks.iter().flat_map(|pick| [table.rows[pick.row].source, table.rows[pick.row].receiver]);
+        self.frame.line.map_or(0.0, |line| bounds(ends.map(|position| line.stray(position)))[1])
     }
 
     /// The distance over the time of each pick.

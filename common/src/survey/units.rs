@@ -36,7 +36,11 @@ pub(super) fn check(survey: &Survey, input: &InputSettings) -> Result<()> {
         return Ok(());
     }
     let as_written = velocity / input.time_unit.map_or(1.0, TimeUnit::per_second);
-    let units = [(TimeUnit::S, "s"), (TimeUnit::Ms, "ms"), (TimeUnit::Us, "us"), (TimeUnit::Ns, "ns")];
+    let mut units = [(TimeUnit::S, "s"), (TimeUnit::Ms, "ms"), (TimeUnit::Us, "us"), (TimeUnit::Ns, "ns")];
+    // Radar in m/ns and slow soil in m/ms look alike. Few whole surveys are slower than 200 m/s.
+    if as_written < 0.2 {
+        units.reverse();
+    }
     let mut remedies = Vec::new();
     for (unit, word) in units {
         let velocity = as_written * unit.per_second();

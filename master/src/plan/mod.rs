@@ -23,7 +23,7 @@ pub use memory::{MemoryEstimate, estimate_memory, in_bytes, machine_memory};
 pub use notes::{dropped_lines, list_briefly};
 pub use quality::{Quality, SuspectShot};
 use terrain::Terrain;
-pub use terrain::{check_sensors, ground};
+pub use terrain::{check_sensors, ground, ocean_bottom_instruments};
 
 #[derive(Clone, Debug)]
 pub struct Plan {

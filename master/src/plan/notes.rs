@@ -94,8 +94,7 @@ impl Plan {
     fn explain_line(&mut self) {
         let Some(line) = self.survey.frame.line else { return };
         let row = |pick: &Pick| &self.job.picks.rows[pick.row];
-        let ends = self.survey.picks.iter().flat_map(|pick| [row(pick).source, row(pick).receiver]);
-        let stray = to_show(bounds(ends.map(|position| line.stray(position)))[1]);
+        let stray = to_show(self.survey.off_line(&self.job.picks));
         let ([x, y], azimuth) = (line.origin.map(to_show), line.azimuth());
         self.notes.push(format!(
             "Positions are projected on a line at azimuth {azimuth:.1} degrees, with x measured from ({x}, {y}). \

@@ -1,0 +1,92 @@
+//! Cutting delimited text into rows of cells, and finding its delimiter.
+
+use csv::StringRecord;
+
+use crate::read::number::is_number;
+use crate::read::text::HEAD;
+
+/// Stands for any run of blanks.
+pub const BLANKS: u8 = b' ';
+
+pub struct Row {
+    pub line: usize,
+    cells: StringRecord,
+}
+
+impl Row {
+    /// Without the padding and the quotes that keep a spreadsheet from reformatting it. Empty beyond the row's end.
+    pub fn cell(&self, index: usize) -> &str {
+        let cell = self.cells.get(index).unwrap_or_default().trim();
+        cell.strip_prefix("=\"").unwrap_or(cell).trim_matches(['"', '\'', '“', '”']).trim()
+    }
+
+    pub fn cells(&self) -> impl Iterator<Item = &str> + Clone {
+        (0..self.width()).map(|index| self.cell(index))
+    }
+
+    pub fn width(&self) -> usize {
+        self.cells.len()
+    }
+
+    /// The width without empty cells at the end.
+    pub fn filled_width(&self) -> usize {
+        (0..self.width()).rfind(|&index| !self.cell(index).is_empty()).map_or(0, |last| last + 1)
+    }
+
+    pub fn numbers(&self) -> usize {
+        self.cells().filter(|cell| is_number(cell)).count()
+    }
+
+    pub fn is_comment(&self) -> bool {
+        let first = self.cell(0);
+        (first.starts_with(['#', '%']) || first.starts_with("//")) && !first.eq_ignore_ascii_case("#n/a")
+    }
+}
+
+/// The rows that hold anything.
+pub fn rows(content: &str, delimiter: u8) -> Box<dyn Iterator<Item = Row> + '_> {
+    if delimiter == BLANKS {
+        let row = |(text, line): (&str, usize)| Row { line, cells: words(text) };
+        return Box::new(content.lines().zip(1..).map(row).filter(|row| row.filled_width() > 0));
+    }
+    let bytes = content.as_bytes();
+    let reader = csv::ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(bytes);
+    let (mut line, mut counted) = (1, 0);
+    let row = move |cells: StringRecord| {
+        // The reader's own position is that of any empty lines before the row.
+        let before = cells.position().map_or(counted, |position| position.byte() as usize);
+        let start = before + bytes[before..].iter().take_while(|&&byte| byte == b'\n').count();
+        line += bytes[counted..start].iter().filter(|&&byte| byte == b'\n').count();
+        counted = start;
+        Row { line, cells }
+    };
+    Box::new(reader.into_records().map_while(Result::ok).map(row).filter(|row| row.filled_width() > 0))
+}
+
+/// The words of a line, up to a remark at its end. Quotes hold a cell with blanks together.
+fn words(text: &str) -> StringRecord {
+    let text = text.trim();
+    let data = if text.starts_with('#') { text } else { text.split(" #").next().unwrap_or_default() };
+    let mut cells = StringRecord::new();
+    for (index, part) in data.split('"').enumerate() {
+        if index % 2 == 1 { cells.push_field(part) } else { cells.extend(part.split_whitespace()) }
+    }
+    cells
+}
+
+/// The delimiter that best cuts the head of a file into numbers.
+pub fn delimiter(content: &str) -> u8 {
+    let worth = |cell: &str| match cell.split_whitespace().filter(|word| is_number(word)).count() {
+        _ if is_number(cell) => 1,
+        0 | 1 => 0,
+        _ => -2,
+    };
+    let score = |delimiter: u8| -> i64 {
+        let rows = rows(content, delimiter).take(HEAD).filter(|row| row.width() > 1 && !row.is_comment());
+        rows.map(|row| row.cells().take(100).map(worth).sum::<i64>().max(0)).sum()
+    };
+    let scores = [b';', b'\t', b'|', b',', BLANKS].map(|delimiter| (delimiter, score(delimiter)));
+    let best = scores.iter().map(|&(_, score)| score).max().unwrap_or(0);
+    // Blanks also find the numbers in labels, and commas the halves of decimals, so an earlier delimiter need not tie.
+    scores.iter().find(|&&(_, score)| score > 0 && 3 * score >= 2 * best).map_or(b',', |&(delimiter, _)| delimiter)
+}

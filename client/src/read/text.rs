@@ -1,0 +1,178 @@
+//! The one place where files are opened, and where text is decoded and cut into lines.
+
+use std::fmt::Display;
+use std::io::Read;
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use steinray_common::{Error, Result};
+
+use super::number;
+
+/// The largest text file that is read, in bytes.
+const MOST_TEXT: u64 = 1_000_000_000;
+
+/// The longest line that is read, in bytes.
+const LONGEST_LINE: usize = 4_000_000;
+
+/// How many lines at the head of a file decide its format.
+pub const HEAD: usize = 300;
+
+/// Reads a whole file, or refuses it unread if it is over `limit` bytes.
+pub fn bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
+    let file = std::fs::File::open(path).map_err(Error::io(path))?;
+    let metadata = file.metadata().map_err(Error::io(path))?;
+    if metadata.is_dir() {
+        return Err(Error::input(format!("{}: this is a folder; name a file in it", path.display())));
+    }
+    let mut bytes = Vec::new();
+    if metadata.len() <= limit {
+        file.take(limit + 1).read_to_end(&mut bytes).map_err(Error::io(path))?;
+    }
+    if metadata.len().max(bytes.len() as u64) > limit {
+        let (name, limit) = (path.display(), limit / 1_000_000);
+        return Err(Error::TooLarge(format!("{name}: the file is over the limit of {limit} MB; split or thin it")));
+    }
+    Ok(bytes)
+}
+
+pub struct Text {
+    /// What messages call the file.
+    pub name: String,
+    /// With lines ending in `\n` alone.
+    pub content: String,
+}
+
+/// A line of a format whose fields are separated by blanks.
+pub struct Record<'a> {
+    pub line: usize,
+    /// The fields before any `#`.
+    pub fields: Vec<&'a str>,
+    /// The whole line.
+    pub text: &'a str,
+}
+
+impl Text {
+    pub fn open(path: &Path) -> Result<Self> {
+        Self::decode(path.display().to_string(), &bytes(path, MOST_TEXT)?)
+    }
+
+    pub fn decode(name: String, bytes: &[u8]) -> Result<Self> {
+        let refuse = |problem: &str| Err(Error::input(format!("{name}: {problem}")));
+        match bytes {
+            [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
+                return refuse("this is a spreadsheet or a zip archive; save the sheet as CSV, or unpack the archive");
+            }
+            [0x1f, 0x8b, ..] => return refuse("the file is compressed; unpack it with gunzip"),
+            [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => return refuse("UTF-32 is not read; save it as UTF-8"),
+            _ => {}
+        }
+        let decoded = encoding_of(bytes).decode(bytes).0;
+        let content = decoded.trim_end_matches(['\0', '\x1a']).replace("\r\r\n", "\n").replace("\r\n", "\n");
+        let content: String = content.chars().filter_map(plain).collect();
+        if content.contains('\0') {
+            return refuse("this is a binary file, not text; export it as text");
+        }
+        if content.trim().is_empty() {
+            return refuse("the file is empty");
+        }
+        if content.split('\n').any(|line| line.len() > LONGEST_LINE) {
+            return refuse("a line is over the limit of 4 MB; put each row on a line of its own");
+        }
+        Ok(Self { name, content })
+    }
+
+    pub fn error(&self, problem: impl Display) -> Error {
+        Error::input(format!("{}: {problem}", self.name))
+    }
+
+    pub fn error_at(&self, line: usize, problem: impl Display) -> Error {
+        Error::input(format!("{}: line {line}: {problem}", self.name))
+    }
+
+    /// The lines that are not blank. A spreadsheet may have put semicolons or commas between their fields.
+    pub fn records(&self) -> impl Iterator<Item = Record<'_>> + Clone {
+        let has_decimal_comma = |line: &str| {
+            let fields = split(line, false);
+            let is_number = |field: &&str| !field.ends_with(',') && number::plain(field).is_some();
+            fields.len() > 1 && fields.iter().any(|field| field.contains(',')) && fields.iter().all(is_number)
+        };
+        let commas_separate = self.content.contains(',') && !self.content.lines().any(has_decimal_comma);
+        let lines = self.content.lines().zip(1..).filter(|(text, _)| !text.chars().all(|c| is_separator(c, true)));
+        lines.map(move |(text, line)| Record { line, fields: split(text, commas_separate), text })
+    }
+
+    /// The fields of a record as numbers, if there are as many as `layout` names.
+    pub fn numbers<const N: usize>(&self, record: &Record, layout: [&str; N]) -> Result<[f64; N]> {
+        let numbers = record.numbers().and_then(|numbers| numbers.try_into().ok());
+        numbers.ok_or_else(|| self.unexpected(record, &format!("`{}`", layout.join(" "))))
+    }
+
+    pub fn unexpected(&self, record: &Record, expected: &str) -> Error {
+        self.error_at(record.line, format!("expected {expected}, found `{}`; correct the line", excerpt(record.text)))
+    }
+
+    /// The error for a block that has another number of rows than its count says.
+    pub fn miscount(&self, line: usize, declared: usize, found: usize, what: &str) -> Error {
+        let found = if found > declared { "more".into() } else { format!("only {found}") };
+        self.error_at(line, format!("declares {declared} {what}, but {found} follow; correct the count or the rows"))
+    }
+}
+
+impl Record<'_> {
+    pub fn number(&self, index: usize) -> Option<f64> {
+        number::plain(self.fields.get(index)?)
+    }
+
+    pub fn numbers(&self) -> Option<Vec<f64>> {
+        self.fields.iter().map(|field| number::plain(field)).collect()
+    }
+
+    /// Whether it opens with two numbers, as data do and titles do not.
+    pub fn is_row(&self) -> bool {
+        self.number(0).is_some_and(f64::is_finite) && self.number(1).is_some()
+    }
+
+    /// The whole number that stands alone on the line, or before a remark.
+    pub fn count(&self) -> Option<usize> {
+        self.number(0).filter(|_| !self.number(1).is_some_and(f64::is_finite)).and_then(number::whole)
+    }
+}
+
+/// As much of a line or a cell as a message should quote.
+pub fn excerpt(text: &str) -> String {
+    text.trim().chars().map(|c| if c.is_control() { ' ' } else { c }).take(60).collect()
+}
+
+fn is_separator(c: char, comma: bool) -> bool {
+    c.is_whitespace() || c == ';' || c == '"' || (comma && c == ',')
+}
+
+fn split(line: &str, commas_separate: bool) -> Vec<&str> {
+    let data = line.split('#').next().unwrap_or_default();
+    data.split(|c| is_separator(c, commas_separate)).filter(|field| !field.is_empty()).collect()
+}
+
+/// For a file with no byte-order mark; one that has a mark is decoded by it whatever this says.
+fn encoding_of(bytes: &[u8]) -> &'static Encoding {
+    let head = &bytes[..bytes.len().min(2000)];
+    let mostly_zero = |first| head.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count() * 3 > head.len();
+    match (mostly_zero(0), mostly_zero(1)) {
+        (true, false) => UTF_16BE,
+        (false, true) => UTF_16LE,
+        _ if std::str::from_utf8(bytes).is_ok() => encoding_rs::UTF_8,
+        // Code pages agree on digits and punctuation, so a wrong guess can only garble a title.
+        _ => WINDOWS_1252,
+    }
+}
+
+/// The plain form of what word processors and other systems put in text.
+fn plain(c: char) -> Option<char> {
+    match c {
+        '\r' | '\u{85}' | '\u{2028}' | '\u{2029}' => Some('\n'),
+        '\u{feff}' | '\u{200b}'..='\u{200f}' | '\u{2060}' => None,
+        '\u{a0}' | '\u{2007}' | '\u{2009}' | '\u{202f}' | '\u{3000}' => Some(' '),
+        '\u{2212}' => Some('-'),
+        _ => Some(c),
+    }
+}
