@@ -1,1 +1,85 @@
-//! The client side of the job service.
+//! Running a job: on a master elsewhere, or on a master and a worker in this process.
+
+mod client;
+mod connection;
+mod local;
+mod progress;
+
+use std::hash::{BuildHasher, RandomState};
+use std::num::NonZeroUsize;
+use std::path::Path;
+
+use steinray_common::job::Job;
+use steinray_common::outcome::Outcome;
+use steinray_common::{Error, Result};
+
+pub use client::Client;
+pub use connection::{Credentials, bytes, read_token};
+pub use local::spare_memory;
+use progress::Progress;
+pub use progress::{iteration_line, show_event};
+
+/// Where and how a job runs. Flatten it into a command's arguments.
+#[derive(clap::Args, Clone, Debug, Default)]
+pub struct RunOptions {
+    /// Threads that compute in this process [default: every core]
+    #[arg(long, value_name = "N")]
+    pub threads: Option<NonZeroUsize>,
+    /// Memory for cached Jacobians in this process, such as 4GB [default: half of what the job leaves free]
+    #[arg(long, value_name = "SIZE", value_parser = bytes, conflicts_with = "master")]
+    pub memory: Option<u64>,
+    /// Run on this master's workers, not in this process
+    #[arg(long, value_name = "URL")]
+    pub master: Option<String>,
+    #[command(flatten)]
+    credentials: Credentials,
+}
+
+impl RunOptions {
+    /// Call it before anything uses rayon.
+    pub fn limit_threads(&self) {
+        limit_threads(self.threads);
+    }
+}
+
+/// Sizes the one pool that all of this process's compute runs on. Only the first call counts.
+pub fn limit_threads(threads: Option<NonZeroUsize>) {
+    if let Some(threads) = threads {
+        rayon::ThreadPoolBuilder::new().num_threads(threads.get()).build_global().ok();
+    }
+}
+
+/// Runs `job` to its end, showing its notes and progress on stderr.
+pub fn run(job: Job, options: &RunOptions) -> Result<Outcome> {
+    let state = tempfile::tempdir().map_err(Error::io(std::env::temp_dir()))?;
+    run_resumably(job, options, state.path())
+}
+
+/// As `run`, but a job that runs in this process keeps its checkpoints in `state`, and goes on from those of the same
+/// job if it finds them there. The caller removes the folder.
+pub fn run_resumably(job: Job, options: &RunOptions, state: &Path) -> Result<Outcome> {
+    options.limit_threads();
+    block_on(async {
+        let Some(url) = &options.master else {
+            return local::run(job, options, state).await;
+        };
+        let client = Client::new(options.credentials.dial(url, "STEINRAY_TOKEN")?);
+        let id = client.submit(&job, &fresh_key()).await?.id;
+        eprintln!("Job {id} is on {url}, and goes on there if this command is interrupted.");
+        client.follow(&id).await
+    })
+}
+
+/// An idempotency key that no other submission has.
+pub fn fresh_key() -> String {
+    let half = || RandomState::new().hash_one(std::time::SystemTime::now());
+    format!("{:016x}{:016x}", half(), half())
+}
+
+/// Runs `work` on a runtime of one thread, which is all that messages need, and leaves nothing waiting behind it.
+pub fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Error::io("tokio"))?;
+    let value = runtime.block_on(work);
+    runtime.shutdown_background();
+    value
+}

@@ -7,6 +7,8 @@ mod call;
 mod check;
 mod faults;
 mod residency;
+#[cfg(test)]
+mod tests;
 mod worker;
 
 use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};

@@ -1,0 +1,68 @@
+//! A master and a worker in this process. They speak the same protocol as over a network, but open no port.
+
+use std::path::Path;
+
+use steinray_common::Result;
+use steinray_common::job::Job;
+use steinray_common::outcome::Outcome;
+use steinray_common::wire::Link;
+use steinray_master::plan::{estimate_memory, machine_memory};
+use steinray_master::service::{Config, Limits, Master};
+use steinray_proto::{self as proto, JobState};
+use steinray_worker::daemon::Daemon;
+use tokio_util::sync::CancellationToken;
+use tonic::Code;
+
+use super::{Client, RunOptions};
+
+/// Every local job has this idempotency key, so submitting the same one again finds what is left of it.
+const KEY: &str = "local";
+
+/// Assumed where the system does not say.
+const MODEST_MEMORY: u64 = 8 << 30;
+
+/// The bytes that a worker may fill: half of what this machine or container has beyond `taken`.
+pub fn spare_memory(taken: u64) -> u64 {
+    machine_memory().unwrap_or(MODEST_MEMORY).saturating_sub(taken) / 2
+}
+
+pub async fn run(job: Job, options: &RunOptions, state: &Path) -> Result<Outcome> {
+    let needed = estimate_memory(&job)?.total(rayon::current_num_threads());
+    let config = Config { state: state.to_owned(), limits: Limits::NONE, checkpoint_always: false, single_use: true };
+    let link = Link::InProcess(Master::open(config)?.routes());
+    let memory = options.memory.unwrap_or_else(|| spare_memory(needed)) as usize;
+    let worker =
+        Daemon { master: link.clone(), name: "the local worker".into(), memory, connected: Default::default() };
+    let working = tokio::spawn(async move { worker.run(CancellationToken::new()).await });
+
+    let client = Client::new(link);
+    let outcome = async { client.follow(&submit(&client, job).await?.id).await }.await;
+    working.abort();
+    outcome
+}
+
+/// Takes up the stored job if it is this one, and replaces it if not.
+async fn submit(client: &Client, job: Job) -> Result<proto::Job> {
+    let earlier = client.list().await?.jobs;
+    let stored = match client.try_submit(&job, KEY).await {
+        Ok(stored) => stored.into_inner(),
+        Err(status) if status.code() == Code::AlreadyExists => {
+            eprintln!("The interrupted run in this folder had other picks or settings, so this one starts afresh.");
+            for other in &earlier {
+                // It may have ended already.
+                client.cancel(&other.id).await.ok();
+                client.delete(&other.id).await?;
+            }
+            client.submit(&job, KEY).await?
+        }
+        Err(status) => return Err(client.explain(&status)),
+    };
+    if earlier.iter().any(|other| other.id == stored.id) {
+        eprintln!("Resuming the interrupted run of this job from its last checkpoint.");
+    }
+    if matches!(stored.state(), JobState::Failed | JobState::Cancelled) {
+        client.resume(&stored.id, 0).await
+    } else {
+        Ok(stored)
+    }
+}

@@ -1,0 +1,98 @@
+//! A job's events for a person: notes as they come, and a bar with the misfit and the time left.
+
+use std::io::IsTerminal;
+use std::time::Duration;
+
+use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
+use steinray_proto::event::Kind;
+use steinray_proto::{Diagnostics, Event, JobState};
+
+use crate::write::{duration, rounded};
+
+pub struct Progress {
+    /// Hidden unless stderr is a terminal; each iteration is then a line.
+    bar: ProgressBar,
+    /// Whether to tell of the queue and the workers, which a local run does not have to speak of.
+    states: bool,
+    /// The stage, and the number and time of the iteration from which its pace is measured.
+    pace: Option<(String, u64, f64)>,
+}
+
+/// An iteration in a few words.
+pub fn iteration_line(diagnostics: &Diagnostics) -> String {
+    let Diagnostics { iteration, iterations, stage, rms, chi2, spread, model_error, .. } = diagnostics;
+    let mut line =
+        format!("iteration {iteration}/{iterations} ({stage}): misfit {}, chi2 {}", duration(*rms), rounded(*chi2));
+    if *spread > 0.0 {
+        line += &format!(", spread {:.1}%", 100.0 * spread);
+    }
+    if let Some(error) = model_error {
+        line += &format!(", model error {error:.1}%");
+    }
+    line
+}
+
+/// Prints a note or a change of state on stderr. A failure is left to the command's own error.
+pub fn show_event(kind: &Kind) {
+    match kind {
+        Kind::Note(note) => eprintln!("{note}"),
+        Kind::State(change) if change.state() == JobState::Waiting => {
+            eprintln!("The job is waiting: {}.", change.detail)
+        }
+        Kind::State(change) if !change.state().has_ended() => eprintln!("The job is {}.", change.state().word()),
+        Kind::State(_) | Kind::Diagnostics(_) => {}
+    }
+}
+
+impl Progress {
+    pub fn new(states: bool) -> Self {
+        let bar = if std::io::stderr().is_terminal() { ProgressBar::new(1) } else { ProgressBar::hidden() };
+        let style = ProgressStyle::with_template("{spinner} {bar:16} {wide_msg}");
+        bar.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
+        bar.set_message("preparing");
+        if !bar.is_hidden() {
+            bar.enable_steady_tick(Duration::from_millis(200));
+        }
+        Self { bar, states, pace: None }
+    }
+
+    pub fn show(&mut self, event: Event) {
+        match event.kind {
+            Some(Kind::Diagnostics(diagnostics)) => self.show_iteration(&diagnostics, event.time),
+            Some(kind @ Kind::State(_)) => {
+                // Time spent stopped or waiting says nothing of the pace.
+                self.pace = None;
+                if self.states {
+                    self.bar.suspend(|| show_event(&kind));
+                }
+            }
+            Some(kind) => self.bar.suspend(|| show_event(&kind)),
+            None => {}
+        }
+    }
+
+    fn show_iteration(&mut self, diagnostics: &Diagnostics, time: f64) {
+        let Diagnostics { iteration, iterations, stage, .. } = diagnostics;
+        let mut line = iteration_line(diagnostics);
+        match &self.pace {
+            Some((paced, first, began)) if paced == stage && first < iteration && iteration < iterations => {
+                let seconds = (time - began) / (iteration - first) as f64 * (iterations - iteration) as f64;
+                let left = Duration::try_from_secs_f64(seconds.max(1.0)).unwrap_or_default();
+                line += &format!(", about {} left", HumanDuration(left));
+            }
+            _ => self.pace = Some((stage.clone(), *iteration, time)),
+        }
+        if self.bar.is_hidden() {
+            eprintln!("{line}");
+        }
+        self.bar.set_length(*iterations);
+        self.bar.set_position(*iteration);
+        self.bar.set_message(line);
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        self.bar.finish_and_clear();
+    }
+}
