@@ -1,0 +1,128 @@
+//! `steinray checkerboard`: how much of a known pattern the survey and its settings bring back.
+
+use std::f64::consts::PI;
+use std::path::PathBuf;
+
+use steinray_common::dense::quantile;
+use steinray_common::grid::{X, Y, Z};
+use steinray_common::job::{Field, Job};
+use steinray_common::outcome::Outcome;
+use steinray_common::random::{Purpose, Stream};
+use steinray_common::settings::{PerAxis, Settings, Start};
+use steinray_common::{Error, Result};
+
+use super::modelling::Traveltimes;
+use crate::write::ensemble::Ensemble;
+use crate::write::recovery::Recovery;
+use crate::{read, remote, write};
+
+/// Test what a survey can resolve, by inverting picks made through a checkerboard
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  steinray checkerboard result --out checkers
+  steinray checkerboard line.sgt --size 8,4 --set solver.method=map --out checkers")]
+pub struct Checkerboard {
+    /// A result folder; or a pick or job file, which is inverted first
+    input: PathBuf,
+    /// The folder to write
+    #[arg(long, value_name = "DIR", default_value = "checkerboard")]
+    out: PathBuf,
+    /// Metres across a checker: one value, or x,[y,]z [default: from the depth that the rays reach]
+    #[arg(long, value_name = "METRES", value_delimiter = ',', value_parser = super::positive)]
+    size: Vec<f64>,
+    /// The pattern's strength, in percent of velocity
+    #[arg(long, value_name = "PERCENT", default_value_t = 10.0, value_parser = super::positive)]
+    amplitude: f64,
+    /// Change a setting, such as solver.method=map
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    overrides: Vec<String>,
+    /// Replace an earlier test in the folder
+    #[arg(long)]
+    overwrite: bool,
+    #[command(flatten)]
+    options: remote::RunOptions,
+}
+
+impl Checkerboard {
+    pub fn run(self) -> Result<()> {
+        if self.amplitude > 50.0 || self.size.len() > 3 {
+            return Err(Error::input("--amplitude is at most 50, and --size takes one value or one for each axis"));
+        }
+        if self.out.join(write::ENSEMBLE).exists() {
+            return Err(Error::input(format!("{}: holds a result; choose another --out", self.out.display())));
+        }
+        self.options.limit_threads();
+        write::prepare(&self.out, self.overwrite)?;
+        let (outcome, overrides) = if self.input.is_dir() {
+            (write::load(&self.input)?, &self.overrides[..])
+        } else {
+            (remote::run(read::job(&self.input, &self.overrides)?, &self.options)?, &[][..])
+        };
+        let background = Ensemble::new(&outcome, outcome.statistics());
+        let size = self.size(&background)?;
+        let pattern = pattern(&background, size, self.amplitude);
+        let mut job = synthetic_job(&background, &pattern);
+        job.settings = Settings::from_toml(&job.settings.to_toml(), overrides)?;
+        let test = remote::run(job, &self.options)?;
+        if test.domain.model_grid() != background.grid {
+            return Err(Error::input("the test must run on the result's own grid; leave out the `grid` settings"));
+        }
+        let recovery = Recovery::new(&background, &test, pattern, size, self.amplitude);
+        recovery.write(&self.out)?;
+        println!("{}", recovery.describe());
+        eprintln!("The recovery map is {}", self.out.join("checkerboard.png").display());
+        Ok(())
+    }
+
+    /// By default two rows of checkers reach as deep as the rays, and each is twice as wide as tall.
+    fn size(&self, background: &Ensemble) -> Result<[f64; 3]> {
+        let grid = background.outcome.domain.grid;
+        let Some(size) = PerAxis::Each(self.size.clone()).xyz() else {
+            let rows = if grid == background.grid { 2.0 } else { 5.0 };
+            let tall = quantile(background.depths_seen(), 0.5) / rows;
+            let cells = |axis: usize, wanted: f64| (wanted / grid.spacing[axis]).min(grid.nodes[axis] as f64 / 3.0);
+            return Ok([(X, 2.0 * tall), (Y, 2.0 * tall), (Z, tall)]
+                .map(|(axis, wanted)| cells(axis, wanted).round().max(3.0) * grid.spacing[axis]));
+        };
+        if let Some(axis) = background.grid.axes().find(|&axis| size[axis] < 2.0 * grid.spacing[axis]) {
+            let least = write::length(2.0 * grid.spacing[axis]);
+            return Err(Error::input(format!(
+                "--size: the grid cannot hold such small checkers; give {least} or more"
+            )));
+        }
+        Ok(size)
+    }
+}
+
+/// Percent at each model node. The rows follow the ground surface, and fixed nodes are left alone.
+fn pattern(background: &Ensemble, size: [f64; 3], amplitude: f64) -> Vec<f32> {
+    let grid = background.grid;
+    let at = |node: usize| {
+        let point = grid.position(node);
+        let corner = [grid.origin[X], grid.origin[Y], background.ground(point).min(point[Z])];
+        let wave: f64 = grid.axes().map(|axis| (PI * (point[axis] - corner[axis]) / size[axis]).sin()).product();
+        if background.outcome.domain.is_fixed(node) { 0.0 } else { (amplitude * wave) as f32 }
+    };
+    (0..grid.count()).map(at).collect()
+}
+
+/// The same job, but from the background model, and with noisy picks through the pattern in place of the real ones.
+fn synthetic_job(background: &Ensemble, pattern: &[f32]) -> Job {
+    let Outcome { job, survey, domain, fit, .. } = background.outcome;
+    let mean = &background.statistics.mean;
+    let truth: Vec<f32> = mean.iter().zip(pattern).map(|(mean, percent)| mean * (1.0 + percent / 100.0)).collect();
+    let times = Traveltimes::new(survey, domain, &job.settings.solver).through(&truth);
+
+    let mut job = job.clone();
+    let mut stream = Stream::new(job.settings.solver.seed, Purpose::Synthetic, 0, 1);
+    for ((pick, fit), time) in survey.picks.iter().zip(fit).zip(times) {
+        // A time that the noise made negative would be dropped, and the survey would no longer be the same.
+        job.picks.rows[pick.row].time = (time + fit.sigma * stream.normal()).max(0.01 * time);
+    }
+    job.name = format!("checkerboard of {}", job.name);
+    job.files.start = Some(Field { grid: background.grid, located: true, values: mean.clone() });
+    job.settings.prior.start = Some(Start::Named("background".into()));
+    (job.files.truth, job.settings.validate.truth) = (None, None);
+    (job.files.particles, job.settings.solver.initial) = (Vec::new(), None);
+    job
+}

@@ -1,0 +1,71 @@
+//! `steinray example`: a small synthetic survey with a commented job, ready to invert.
+
+mod sites;
+
+use std::path::PathBuf;
+
+use steinray_common::domain::Domain;
+use steinray_common::grid::{Grid, X, Y};
+use steinray_common::picks::PickTable;
+use steinray_common::survey::{Frame, Survey, significant};
+use steinray_common::{Error, Result};
+
+use super::modelling::Traveltimes;
+use super::synth::{Noise, pairs, write_picks};
+use crate::write::{self, arrays};
+use sites::{Name, Site};
+
+/// Picks are made on a finer grid than the job's, so that the inversion has no unfair knowledge of them.
+const REFINE: usize = 3;
+
+/// Write a small synthetic survey and a commented job to invert it
+#[derive(clap::Args)]
+#[command(after_help = "Example:
+  steinray example refraction
+  steinray invert refraction/job.toml --out result")]
+pub struct Example {
+    #[arg(value_enum)]
+    name: Name,
+    /// The folder to write [default: the example's name]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Replace the files of an earlier example
+    #[arg(long)]
+    overwrite: bool,
+}
+
+impl Example {
+    pub fn run(self) -> Result<()> {
+        let site = self.name.site();
+        let out = self.out.unwrap_or_else(|| site.name.into());
+        let [job, picks, truth] = ["job.toml", "picks.csv", "truth.npy"].map(|name| out.join(name));
+        if let Some(path) = [&job, &picks, &truth].into_iter().find(|path| path.exists() && !self.overwrite) {
+            return Err(Error::input(format!("{}: exists; choose another --out, or pass --overwrite", path.display())));
+        }
+        std::fs::create_dir_all(&out).map_err(Error::io(&out))?;
+        write_picks(&picks, &site.picks()?)?;
+        arrays::npy(&truth, &site.grid, &site.sampled(&site.grid))?;
+        write::text(&job, site.job)?;
+        eprintln!("Now run: steinray invert {} --out result", job.display());
+        Ok(())
+    }
+}
+
+impl Site {
+    fn sampled(&self, grid: &Grid) -> Vec<f32> {
+        (0..grid.count()).map(|node| (self.velocity)(grid.position(node)).round() as f32).collect()
+    }
+
+    fn picks(&self) -> Result<PickTable> {
+        let rows = pairs(&self.sources, &self.receivers, f64::INFINITY).collect();
+        let mut table = PickTable { vertical: self.vertical, has_y: self.grid.nodes[Y] > 1, rows };
+        let survey = Survey::for_prediction(&table, Frame { vertical: self.vertical, line: None })?;
+        let grid = self.grid.refined(REFINE);
+        let surface = |ground: fn(f64) -> f64| (0..grid.columns()).map(|k| ground(grid.position(k)[X])).collect();
+        let domain = Domain { ground: self.ground.map_or(Vec::new(), surface), ..Domain::boxed(grid) };
+        let times = Traveltimes::marched(&survey, &domain).through(&self.sampled(&grid));
+        Noise::Seconds(self.sigma).add(&mut table.rows, &times, 0);
+        table.rows.iter_mut().for_each(|row| row.time = significant(row.time, 4));
+        Ok(table)
+    }
+}

@@ -1,0 +1,258 @@
+//! Traveltimes through a grid file or a result: what `forward`, `synth` and the synthetic tests share.
+
+use std::collections::HashMap;
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+
+use rayon::prelude::*;
+use steinray_common::domain::Domain;
+use steinray_common::geometry::{BLOCK_GATHERS, Gather, gather_picks};
+use steinray_common::grid::{Grid, Point, X, Y, Z};
+use steinray_common::job::Field;
+use steinray_common::outcome::Outcome;
+use steinray_common::picks::PickTable;
+use steinray_common::settings::{Eikonal, PerAxis, Settings, SolverSettings};
+use steinray_common::survey::{Frame, Line, Survey, bounds, position_key};
+use steinray_common::{Error, Result};
+use steinray_master::plan;
+use steinray_worker::forward::Forward;
+
+use crate::{read, remote, write};
+
+/// The settings that act on a prediction. The first three say how a grid file is placed.
+const KEYS: [&str; 7] =
+    ["grid.origin", "grid.spacing", "grid.topography", "grid.refine", "solver.eikonal", "solver.swap", "input."];
+
+/// The least memory that a solve takes for each node.
+const BYTES_PER_NODE: f64 = 32.0;
+
+#[derive(clap::Args)]
+pub struct ModelArguments {
+    /// A result folder, or a grid file in m/s with axes z, [y,] x
+    pub model: PathBuf,
+    /// Metres between the nodes of a grid file that does not state it: one value, or x,[y,]z
+    #[arg(long, value_name = "H", value_delimiter = ',', value_parser = super::positive)]
+    spacing: Vec<f64>,
+    /// One of solver.eikonal, solver.swap, grid.refine, grid.origin, grid.topography and the input keys
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    overrides: Vec<String>,
+    /// Threads to compute on [default: every core]
+    #[arg(long, value_name = "N")]
+    threads: Option<NonZeroUsize>,
+}
+
+/// A value for each row of a pick table.
+pub struct Prediction {
+    pub mean: Vec<f64>,
+    /// For a result: the spread over its particles, and the noise level.
+    pub uncertainty: Option<[Vec<f64>; 2]>,
+}
+
+impl ModelArguments {
+    pub fn settings(&self) -> Result<Settings> {
+        let settings = Settings::from_toml("", &self.overrides)?;
+        let allowed = &KEYS[if self.model.is_dir() { 3 } else { 0 }..];
+        match self.keys().find(|key| !allowed.iter().any(|allowed| key.starts_with(allowed))) {
+            Some(key) => Err(Error::setting(key, format!("has no effect here; these do: {}*", allowed.join(", ")))),
+            None => Ok(settings),
+        }
+    }
+
+    fn keys(&self) -> impl Iterator<Item = &str> {
+        self.overrides.iter().filter_map(|text| Some(text.split_once('=')?.0.trim()))
+    }
+
+    /// `origin` is the file that `table` came from, for messages.
+    pub fn predict(&self, settings: &Settings, table: &PickTable, origin: &Path) -> Result<Prediction> {
+        remote::limit_threads(self.threads);
+        let picks = Picks { table, origin };
+        if self.model.is_dir() { self.through_result(settings, picks) } else { self.through_grid(settings, picks) }
+    }
+
+    fn through_grid(&self, settings: &Settings, picks: Picks) -> Result<Prediction> {
+        let field = read::grid(&self.model, &settings.input)?.filled().map_err(in_file(&self.model))?;
+        let grid = self.place(&field, settings, picks.table)?;
+        // A line along x needs no y, whatever y it lies at.
+        let [south, north] = bounds(picks.table.rows.iter().flat_map(|row| [row.source[Y], row.receiver[Y]]));
+        let line =
+            (grid.nodes[Y] == 1 && south == north).then_some(Line { origin: [0.0, south], direction: [1.0, 0.0] });
+        let survey = picks.survey(Frame { vertical: picks.table.vertical, line })?;
+
+        let layered = grid.columns() == 1;
+        let grid = if layered { around(&survey, grid) } else { grid };
+        let topography = settings.grid.topography.as_ref().map(|path| read::points(Path::new(path), &settings.input));
+        let topography: Vec<Point> = topography.transpose()?.map_or(Vec::new(), |points| {
+            let frame = Frame { vertical: points.vertical, line: None };
+            points.positions.iter().map(|&point| frame.to_grid(point)).collect()
+        });
+        let ground = plan::ground(&survey, &grid, &topography);
+        let domain = Domain { layered, refine: settings.grid.refine.unwrap_or(1), ground, ..Domain::boxed(grid) };
+        picks.check(&survey, &domain)?;
+        Ok(Prediction {
+            mean: Traveltimes::new(&survey, &domain, &settings.solver).through(&field.values),
+            uncertainty: None,
+        })
+    }
+
+    /// Where the nodes of a grid file lie.
+    fn place(&self, field: &Field, settings: &Settings, table: &PickTable) -> Result<Grid> {
+        let refuse = |problem: &str| in_file(&self.model)(Error::input(problem));
+        let mut grid = field.grid;
+        if grid.nodes[Z] < 2 {
+            return Err(refuse("a model needs at least two nodes in depth; its axes are z, [y,] x"));
+        }
+        let given = (!self.spacing.is_empty()).then(|| PerAxis::Each(self.spacing.clone()));
+        match given.as_ref().or(settings.grid.spacing.as_ref()).map(PerAxis::xyz) {
+            None if field.located => {}
+            None => return Err(refuse("the file does not state its spacing; give it with --spacing, in metres")),
+            Some(None) => return Err(refuse("--spacing takes one value, or one for each of x, [y,] z")),
+            Some(Some(spacing)) if !field.located => grid.spacing = spacing,
+            Some(Some(spacing)) if grid.axes().all(|axis| (spacing[axis] / grid.spacing[axis] - 1.0).abs() < 1e-6) => {}
+            Some(Some(_)) => return Err(refuse("the file states another spacing; leave --spacing out")),
+        }
+        let frame = Frame { vertical: table.vertical, line: None };
+        grid.origin = match (settings.grid.origin.as_deref(), grid.nodes[Y] > 1) {
+            (None, _) => grid.origin,
+            (Some(&[x, z]), false) => frame.to_grid([x, 0.0, z]),
+            (Some(&[x, y, z]), true) => frame.to_grid([x, y, z]),
+            _ => return Err(Error::setting("grid.origin", "give one value for each axis of the model: x, [y,] z")),
+        };
+        Ok(grid)
+    }
+
+    fn through_result(&self, settings: &Settings, picks: Picks) -> Result<Prediction> {
+        if !self.spacing.is_empty() {
+            return Err(in_file(&self.model)(Error::input("a result knows its own grid; leave --spacing out")));
+        }
+        let mut outcome = write::load(&self.model)?;
+        let solver = &mut outcome.job.settings.solver;
+        solver.swap = settings.solver.swap.or(solver.swap);
+        if self.keys().any(|key| key == "solver.eikonal") {
+            solver.eikonal = settings.solver.eikonal;
+        }
+        outcome.domain.refine = settings.grid.refine.unwrap_or(outcome.domain.refine);
+        let survey = picks.survey(outcome.survey.frame)?;
+        picks.check(&survey, &outcome.domain)?;
+        picks.check_on_line(&outcome)?;
+        Ok(ensemble_prediction(&outcome, &survey))
+    }
+}
+
+fn in_file(path: &Path) -> impl Fn(Error) -> Error {
+    move |error| Error::input(format!("{}: {error}", path.display()))
+}
+
+#[derive(Clone, Copy)]
+struct Picks<'a> {
+    table: &'a PickTable,
+    origin: &'a Path,
+}
+
+impl Picks<'_> {
+    fn survey(self, frame: Frame) -> Result<Survey> {
+        Survey::for_prediction(self.table, frame).map_err(in_file(self.origin))
+    }
+
+    fn check(self, survey: &Survey, domain: &Domain) -> Result<()> {
+        if domain.grid.nodes[Y] > 1 && !self.table.has_y {
+            return Err(in_file(self.origin)(Error::input("the model is 3D, so every position needs a y")));
+        }
+        let nodes: f64 = domain.grid.nodes.iter().map(|&n| (n - 1) as f64 * domain.refine as f64 + 1.0).product();
+        if plan::machine_memory().is_some_and(|memory| nodes * BYTES_PER_NODE > memory as f64) {
+            let needed = plan::in_bytes((nodes * BYTES_PER_NODE) as u64);
+            return Err(Error::TooLarge(format!("a solve needs {needed}, more than there is; lower `grid.refine`")));
+        }
+        plan::check_sensors(survey, domain).map_err(in_file(self.origin))
+    }
+
+    /// A 2D result says nothing of the ground well to the side of its own sensors.
+    fn check_on_line(self, outcome: &Outcome) -> Result<()> {
+        let Some(line) = outcome.survey.frame.line.filter(|_| self.table.has_y) else { return Ok(()) };
+        let stray =
+            |row: &steinray_common::picks::PickRow| line.stray(row.source).abs().max(line.stray(row.receiver).abs());
+        let allowed = super::query::corridor(outcome);
+        self.table.rows.iter().find(|row| stray(row) > allowed).map_or(Ok(()), |row| {
+            let away = write::length(stray(row));
+            let problem =
+                format!("line {}: a sensor lies {away} off the result's line; correct or remove the row", row.line);
+            Err(in_file(self.origin)(Error::input(problem)))
+        })
+    }
+}
+
+/// A box around the sensors for a model that has only a depth axis.
+fn around(survey: &Survey, mut grid: Grid) -> Grid {
+    let (axes, most_cells) = if survey.dimension == 3 { (&[X, Y][..], 200.0) } else { (&[X][..], 2000.0) };
+    for &axis in axes {
+        let [first, last] = bounds(survey.sensors().map(|sensor| sensor[axis]));
+        let spacing = grid.spacing[Z].max((last - first) / most_cells);
+        (grid.origin[axis], grid.spacing[axis]) = (first - spacing, spacing);
+        grid.nodes[axis] = ((last - first) / spacing).ceil() as usize + 3;
+    }
+    grid
+}
+
+/// The mean and spread over particles, each with its own delays wherever a sensor stands where one stood before.
+fn ensemble_prediction(outcome: &Outcome, survey: &Survey) -> Prediction {
+    let (fitted, settings) = (&outcome.survey, &outcome.job.settings);
+    let known = |sensors: &[Point], before: &[Point], first: usize| -> Vec<Option<usize>> {
+        let columns: HashMap<_, _> = before.iter().map(|&sensor| position_key(sensor)).zip(first..).collect();
+        sensors.iter().map(|&sensor| columns.get(&position_key(sensor)).copied()).collect()
+    };
+    let sources = known(&survey.sources, &fitted.sources, 0);
+    let receivers = known(&survey.receivers, &fitted.receivers, fitted.sources.len());
+    let columns: Vec<_> = survey.picks.iter().map(|pick| [sources[pick.source], receivers[pick.receiver]]).collect();
+
+    let traveltimes = Traveltimes::new(survey, &outcome.domain, &settings.solver);
+    let (mut count, mut mean, mut squares) = (0.0, vec![0.0; columns.len()], vec![0.0; columns.len()]);
+    for batch in outcome.particles.chunks(4 * rayon::current_num_threads()) {
+        let times: Vec<Vec<f64>> = batch.par_iter().map(|particle| traveltimes.through(&particle.velocity)).collect();
+        for (particle, times) in batch.iter().zip(times) {
+            count += 1.0;
+            for (pick, time) in times.into_iter().enumerate() {
+                let time = time + columns[pick].iter().filter_map(|&column| particle.delays.get(column?)).sum::<f64>();
+                let step = time - mean[pick];
+                mean[pick] += step / count;
+                squares[pick] += step * (time - mean[pick]);
+            }
+        }
+    }
+    let has_delays = !outcome.particles[0].delays.is_empty();
+    let prior = settings.noise.statics_std.filter(|_| has_delays).unwrap_or_default();
+    let spread = |(squares, columns): (&f64, &[Option<usize>; 2])| {
+        let unknown: f64 = (0..2).filter(|&end| columns[end].is_none()).map(|end| prior[end].powi(2)).sum();
+        (squares / f64::max(count - 1.0, 1.0) + unknown).sqrt()
+    };
+    let sigma = survey.picks.iter().map(|pick| settings.noise.level(pick.error)).collect();
+    Prediction { mean, uncertainty: Some([squares.iter().zip(&columns).map(spread).collect(), sigma]) }
+}
+
+/// The picks of a survey, gathered once to be timed through any number of models.
+pub struct Traveltimes {
+    forward: Forward,
+    gathers: Vec<Gather>,
+    order: Vec<usize>,
+}
+
+impl Traveltimes {
+    pub fn new(survey: &Survey, domain: &Domain, solver: &SolverSettings) -> Self {
+        let swap = solver.swap.unwrap_or(survey.receivers.len() < survey.sources.len());
+        let (gathers, order) = gather_picks(survey, 0..survey.picks.len(), swap);
+        Self { forward: Forward::new(domain, solver.eikonal), gathers, order }
+    }
+
+    /// By the reference solver.
+    pub fn marched(survey: &Survey, domain: &Domain) -> Self {
+        Self::new(survey, domain, &SolverSettings { eikonal: Eikonal::FastMarching, ..SolverSettings::default() })
+    }
+
+    /// In the order of the survey's picks.
+    pub fn through(&self, velocity: &[f32]) -> Vec<f64> {
+        let slowness: Vec<f32> = velocity.iter().map(|velocity| 1.0 / velocity).collect();
+        let blocks: Vec<Vec<f64>> =
+            self.gathers.par_chunks(BLOCK_GATHERS).map(|block| self.forward.times(&slowness, block)).collect();
+        let mut times = vec![0.0; self.order.len()];
+        self.order.iter().zip(blocks.into_iter().flatten()).for_each(|(&pick, time)| times[pick] = time);
+        times
+    }
+}
