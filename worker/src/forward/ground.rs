@@ -37,7 +37,11 @@ impl Surface {
     /// air offers a short cut only across a hollow, so elsewhere the barrier stands back by a few rows.
     pub fn open_rows(&self) -> Vec<usize> {
         let headroom = |column| (HEADROOM * (1.0 - self.hollowness(column) / HOLLOW)).round() as usize;
-        self.first_rows().iter().enumerate().map(|(column, first)| first.saturating_sub(headroom(column))).collect()
+        self.first_rows()
+            .iter()
+            .enumerate()
+            .map(|(column, first)| if *first == 0 { 0 } else { first.saturating_sub(headroom(column)) })
+            .collect()
     }
 
     /// How far the column lies below the highest chord centred on it.

@@ -8,10 +8,14 @@ use steinray_common::domain::Domain;
 use steinray_common::grid::{Grid, Point, X, Y, Z};
 
 use super::ground::Surface;
+use super::quad::Quad;
 use super::stencil::Spacing;
 
 /// The reach of the stencil. With this margin no update has to ask whether a neighbour exists.
 const MARGIN: usize = 2;
+
+/// Cells longer than this many times their shortest side would overflow single precision.
+const ASPECT: f64 = 1e5;
 
 pub struct Lattice<const D: usize> {
     pub grid: Grid,
@@ -45,7 +49,7 @@ impl<const D: usize> Lattice<D> {
         let nodes = Self::AXES.map(|axis| grid.nodes[axis]);
         let unit = grid.axes().map(|axis| grid.spacing[axis]).reduce(f64::min).unwrap_or(1.0);
         let lengths: [f32; D] =
-            from_fn(|k| if nodes[k] > 1 { (grid.spacing[Self::AXES[k]] / unit) as f32 } else { 1.0 });
+            from_fn(|k| if nodes[k] > 1 { (grid.spacing[Self::AXES[k]] / unit).min(ASPECT) as f32 } else { 1.0 });
         // The margin after one row serves as the margin before the next.
         let extents = nodes.map(|n| n.next_multiple_of(Self::TILE) + MARGIN);
         let strides: [usize; D] = from_fn(|k| extents[..k].iter().product());
@@ -63,9 +67,17 @@ impl<const D: usize> Lattice<D> {
         }
     }
 
+    /// Tiles along each axis.
+    pub fn tiles(&self) -> [usize; D] {
+        self.nodes.map(|n| n.div_ceil(Self::TILE))
+    }
+
     #[inline(always)]
     pub fn index(&self, node: [usize; D]) -> usize {
-        (0..D).fold(self.first, |index, k| index + node[k] * self.strides[k])
+        // Wrapping, here and in other inner loops, spares them the overflow checks of a development build.
+        (1..D).fold(self.first.wrapping_add(node[0]), |index, k| {
+            index.wrapping_add(node[k].wrapping_mul(self.strides[k]))
+        })
     }
 
     #[inline(always)]
@@ -87,15 +99,21 @@ impl<const D: usize> Lattice<D> {
         node
     }
 
+    /// The neighbour before (side `2k`) or after (side `2k + 1`) a node along axis `k`, as an open node.
+    pub fn step(&self, mut node: [usize; D], side: usize) -> [usize; D] {
+        node[side / 2] = (node[side / 2] + side % 2 * 2).saturating_sub(1);
+        self.open_node(node)
+    }
+
     /// The position of the nearest point in the box.
     pub fn locate(&self, point: Point) -> [f32; D] {
         let along = |axis: usize| ((point[axis] - self.grid.origin[axis]) / self.grid.spacing[axis]) as f32;
         from_fn(|k| along(Self::AXES[k]).max(0.0).min((self.nodes[k] - 1) as f32))
     }
 
-    pub fn point(&self, at: [f32; D]) -> Point {
+    pub fn point(&self, at: Quad) -> Point {
         let mut point = self.grid.origin;
-        for (axis, at) in Self::AXES.into_iter().zip(at) {
+        for (axis, at) in Self::AXES.into_iter().zip(at.0) {
             point[axis] += f64::from(at) * self.grid.spacing[axis];
         }
         point
@@ -109,6 +127,17 @@ impl<const D: usize> Lattice<D> {
             let weight = (0..D).map(|k| (at[k] - (low[k] + 1 - (corner >> k & 1)) as f32).abs()).product();
             (self.open_node(from_fn(|k| low[k] + (corner >> k & 1))), weight)
         })
+    }
+
+    /// The nodes that the times at `receivers` are interpolated from.
+    pub fn nodes_around(&self, receivers: &[Point]) -> impl Iterator<Item = [usize; D]> {
+        receivers.iter().flat_map(|&receiver| self.corners(self.locate(receiver))).map(|(node, _)| node)
+    }
+
+    /// How far past the last receiver's time a solver goes. A ray reads every corner of the cells that it crosses,
+    /// and none is later than the ray by more than this.
+    pub fn overrun(&self) -> f32 {
+        self.spacing.iter().map(|spacing| spacing.length).sum()
     }
 
     /// The lengths along each axis from `origin` to `node`, and the sum of their squares.

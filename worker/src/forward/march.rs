@@ -1,27 +1,44 @@
 //! Fast marching: one source, with nodes accepted in order of time.
+//!
+//! One update is a long chain of divisions and roots, so the march accepts a few nodes at a time, as long as none is
+//! waiting on another, and then updates all their neighbours in vector lanes.
 
-use std::array::from_fn;
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-
+use pulp::{Simd, WithSimd};
 use steinray_common::grid::Point;
 
+use super::batch::Batch;
+use super::field::Field;
+use super::front::Front;
+use super::lanes::{Column, WIDEST, dispatch};
 use super::lattice::Lattice;
 use super::medium::Medium;
-use super::real::Real;
 use super::source::Source;
-use super::stencil::{FAR, Site, Upwind};
+use super::stencil::{FAR, REACHED};
+
+/// Nodes accepted together differ by at most this share of the time to cross a cell. Should one depend on another
+/// through a third, it is late by half the square of that.
+const WINDOW: f32 = 0.04;
+
+/// Room for the neighbours of the nodes accepted together.
+const LISTED: usize = 2 * WIDEST;
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Waiting,
+    /// A neighbour has been accepted since its last update.
+    Listed,
+    /// Accepted, or barred.
+    Closed,
+}
 
 #[derive(Default)]
 pub struct Marcher {
     /// `FAR` until a node is accepted, so that the stencil sees accepted nodes alone.
     factors: Vec<f32>,
-    /// Trial times above node indices. A node may be here more than once, and its earliest time stands.
-    front: BinaryHeap<Reverse<u64>>,
+    states: Vec<State>,
+    front: Front,
     /// The receivers' corners that the front has yet to pass.
     wanted: Vec<usize>,
-    /// The source's `Source::bend`.
-    bend: [f32; 3],
 }
 
 impl Marcher {
@@ -35,72 +52,117 @@ impl Marcher {
     ) -> &[f32] {
         self.factors.clear();
         self.factors.resize(lattice.stored, FAR);
-        self.front.clear();
-        self.bend[..D].copy_from_slice(&source.bend(lattice, medium));
+        self.states.clear();
+        self.states.extend(medium.slowness.iter().map(|&s| if s < FAR { State::Waiting } else { State::Closed }));
+        self.front.reset(lattice.stored);
         self.wanted.clear();
-        let corners = receivers.iter().flat_map(|&receiver| lattice.corners(lattice.locate(receiver)));
-        self.wanted.extend(corners.map(|(node, _)| lattice.index(node)));
+        self.wanted.extend(lattice.nodes_around(receivers).map(|node| lattice.index(node)));
 
-        for (node, factor) in source.seeds(lattice, medium) {
-            self.factors[lattice.index(node)] = factor;
-        }
-        for (node, _) in source.seeds(lattice, medium) {
-            self.spread(lattice, medium, source, node);
-        }
-
-        // A ray reads every corner of the cells it crosses, and none is later than the ray by more than this.
-        let overrun: f32 = lattice.spacing.iter().map(|spacing| spacing.length).sum();
-        let mut deadline = f32::INFINITY;
-        while let Some(Reverse(entry)) = self.front.pop() {
-            let (time, index) = (f32::from_bits((entry >> 32) as u32), entry as u32 as usize);
-            if self.factors[index] != FAR {
-                continue;
-            }
-            if time > deadline {
-                break;
-            }
-            let node = lattice.node(index);
-            self.factors[index] = time / lattice.offsets(source.at, node).1.sqrt();
-            self.spread(lattice, medium, source, node);
-            while self.wanted.pop_if(|&mut corner| self.factors[corner] != FAR).is_some() {}
-            if self.wanted.is_empty() {
-                deadline = deadline.min(time + overrun);
-            }
-        }
+        let Self { factors, states, front, wanted } = self;
+        let (bend, list) = (source.bend(lattice, medium), [(0, [0.0; D]); LISTED]);
+        dispatch(March { lattice, medium, source, bend, factors, states, front, wanted, list, listed: 0 });
         &self.factors
     }
+}
 
-    /// Gives a trial time to each open neighbour of a node that has just been accepted.
+struct March<'a, const D: usize> {
+    lattice: &'a Lattice<D>,
+    medium: &'a Medium,
+    source: Source<D>,
+    bend: [f32; D],
+    factors: &'a mut [f32],
+    states: &'a mut [State],
+    front: &'a mut Front,
+    wanted: &'a mut Vec<usize>,
+    /// The index of each listed node, and its offsets from the source.
+    list: [(usize, [f32; D]); LISTED],
+    listed: usize,
+}
+
+impl<const D: usize> WithSimd for March<'_, D> {
+    type Output = ();
+
     #[inline(always)]
-    fn spread<const D: usize>(&mut self, lattice: &Lattice<D>, medium: &Medium, source: Source<D>, from: [usize; D]) {
-        let from_index = lattice.index(from);
-        for side in 0..2 * D {
-            let (axis, step) = (side / 2, if side % 2 == 0 { -1 } else { 1 });
-            let index = from_index.wrapping_add_signed(step * lattice.strides[axis] as isize);
-            if self.factors[index] != FAR || medium.slowness[index] == FAR {
-                continue;
-            }
-            let node = from_fn(|k| from[k].wrapping_add_signed(if k == axis { step } else { 0 }));
-            let (offsets, distance_squared) = lattice.offsets(source.at, node);
-            let site = Site::new(distance_squared, medium.slowness[index]);
-            let mut axes = [Upwind { slope: 1.0, threshold: FAR, times_squared: [f32::MAX; 2] }; D];
-            let mut share = 1.0;
-            for k in 0..D {
-                let factors = lattice.neighbours(index, k).map(|neighbour| self.factors[neighbour]);
-                if factors[1] != FAR || factors[2] != FAR {
-                    axes[k] = site.upwind(factors, offsets[k], &lattice.spacing[k]);
-                } else {
-                    // The row nearest to a trough in time has no earlier row, yet the time still slopes across it.
-                    let from_trough = (offsets[k] + self.bend[k] * distance_squared).abs();
-                    let across = from_trough.lesser(lattice.spacing[k].length - from_trough).greater(0.0);
-                    share -= (across * site.inverse_distance).powi(2);
+    fn with_simd<S: Simd>(mut self, simd: S) {
+        let Self { lattice, medium, source, .. } = self;
+        for (node, factor) in source.seeds(lattice, medium) {
+            (self.factors[lattice.index(node)], self.states[lattice.index(node)]) = (factor, State::Closed);
+        }
+        for (node, _) in source.seeds(lattice, medium) {
+            self.list_neighbours(lattice.index(node), lattice.offsets(source.at, node).0);
+        }
+
+        let mut deadline = f32::INFINITY;
+        let mut batch = Batch::EMPTY;
+        loop {
+            self.update_listed(simd, &mut batch);
+            let Some((now, _)) = self.front.first().filter(|&(now, _)| now <= deadline) else { return };
+            let mut limit = f32::INFINITY;
+            while let Some((time, index)) = self.front.first() {
+                if time > limit || self.states[index] == State::Listed || self.listed + 2 * D >= LISTED {
+                    break;
                 }
+                self.front.remove_first();
+                let (offsets, distance_squared) = lattice.offsets(source.at, lattice.node(index));
+                (self.factors[index], self.states[index]) = (time / distance_squared.sqrt(), State::Closed);
+                self.list_neighbours(index, offsets);
+                limit = limit.min(time + WINDOW * medium.slowness[index]);
             }
-            let factor = site.solve(&axes, share, lattice.least_step);
-            if factor != FAR {
-                let time = factor * distance_squared.sqrt();
-                self.front.push(Reverse(u64::from(time.to_bits()) << 32 | index as u64));
+            while self.wanted.pop_if(|&mut corner| self.states[corner] == State::Closed).is_some() {}
+            if self.wanted.is_empty() {
+                deadline = deadline.min(now + WINDOW + lattice.overrun());
             }
         }
+    }
+}
+
+impl<const D: usize> March<'_, D> {
+    /// Lists without a branch, which would often be mispredicted.
+    #[inline(always)]
+    fn list_neighbours(&mut self, index: usize, offsets: [f32; D]) {
+        for k in 0..D {
+            let ([_, before, after, _], length) = (self.lattice.neighbours(index, k), self.lattice.spacing[k].length);
+            for (neighbour, step) in [(before, -length), (after, length)] {
+                let place = &mut self.list[self.listed % LISTED];
+                *place = (neighbour, offsets);
+                place.1[k] = offsets[k] + step;
+                let state = self.states[neighbour];
+                self.listed = self.listed.wrapping_add(usize::from(state == State::Waiting));
+                self.states[neighbour] = if state == State::Waiting { State::Listed } else { state };
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn update_listed<S: Simd>(&mut self, simd: S, batch: &mut Batch<D>) {
+        let Self { lattice, medium, source, .. } = *self;
+        let field = Field { lattice, medium, source, factors: self.factors, lanes: 1 };
+        for nodes in self.list[..self.listed].chunks(WIDEST) {
+            for (slot, &(index, offsets)) in nodes.iter().enumerate() {
+                batch.set(slot, &field, index, offsets);
+            }
+            let mut times = Column::ONES;
+            for vector in 0..nodes.len().div_ceil(S::F32_LANES) {
+                let (site, axes) = batch.stencil(simd, vector, &field);
+                let (zero, one) = (site.slowness.splat(0.0), site.slowness.splat(1.0));
+                let mut share = one;
+                for k in 0..D {
+                    // The row nearest to a trough in time has no earlier row, yet the time still slopes across it.
+                    let offset = batch.offsets[k].load(simd, vector);
+                    let from_trough = site.distance_squared.mul_add(one.splat(self.bend[k]), offset).abs();
+                    let across = from_trough.min(one.splat(lattice.spacing[k].length) - from_trough).max(zero);
+                    let slope = across * site.inverse_distance;
+                    let [_, before, after, _] = &batch.neighbours[k];
+                    let nearest = before.load(simd, vector).min(after.load(simd, vector));
+                    share = share - nearest.if_less(one.splat(REACHED), zero, slope * slope);
+                }
+                times.store(vector, site.solve(&axes, share, lattice.least_step) * site.distance_squared.sqrt());
+            }
+            for (&(index, _), &time) in nodes.iter().zip(&times.0) {
+                self.states[index] = State::Waiting;
+                self.front.offer(index, time);
+            }
+        }
+        self.listed = 0;
     }
 }

@@ -5,7 +5,6 @@ use steinray_common::grid::{Grid, X, Y, Z};
 
 use super::ground::Surface;
 use super::lattice::Lattice;
-use super::real::Real;
 use super::stencil::FAR;
 
 /// The least slowness as a share of the greatest, which keeps the stencil's squares within single precision.
@@ -18,7 +17,7 @@ pub struct ModelGrid {
     pub refine: usize,
     /// For each node, the unknown that it takes its slowness from: its own, or for air the highest in its column.
     /// Empty if every node is its own.
-    owners: Vec<u32>,
+    pub owners: Vec<u32>,
 }
 
 impl ModelGrid {
@@ -35,9 +34,9 @@ impl ModelGrid {
         Self { grid, refine: domain.refine, owners }
     }
 
-    #[inline(always)]
-    pub fn owner(&self, node: usize) -> usize {
-        self.owners.get(node).map_or(node, |&owner| owner as usize)
+    /// The step between nodes along each of a lattice's axes: zero where the model does not vary.
+    pub fn strides<const D: usize>(&self) -> [usize; D] {
+        Lattice::<D>::AXES.map(|axis| if self.grid.nodes[axis] > 1 { self.grid.strides()[axis] } else { 0 })
     }
 
     /// The model nodes on either side of a lattice node along an axis, with their weights.
@@ -100,7 +99,7 @@ impl Medium {
                 }
             }
             for (value, &open) in row.iter_mut().zip(&lattice.open_rows[y * width..]) {
-                *value = if z < open { FAR } else { value.greater(LEAST_SLOWNESS).lesser(1.0) };
+                *value = if z < open { FAR } else { LEAST_SLOWNESS.max(*value).min(1.0) };
             }
         }
     }

@@ -1,15 +1,24 @@
 //! Forward modelling: first-arrival times, rays, and the times' derivatives with respect to slowness.
 
+mod agenda;
+mod batch;
+mod descents;
 mod field;
+mod front;
 mod ground;
+mod lanes;
 mod lattice;
 mod march;
 mod medium;
+mod quad;
 mod rays;
-mod real;
 mod rows;
 mod source;
 mod stencil;
+mod sweep;
+#[cfg(test)]
+mod tests;
+mod tile;
 
 use std::cell::Cell;
 use std::thread::LocalKey;
@@ -27,6 +36,7 @@ use medium::{Medium, ModelGrid};
 use rays::Tracer;
 use rows::RowBuilder;
 use source::Source;
+use sweep::Sweeper;
 
 /// The forward problem on one domain. Each call runs on the calling thread, and threads may share it.
 ///
@@ -75,6 +85,7 @@ trait Modelling: Send + Sync {
 struct Modeller<const D: usize> {
     lattice: Lattice<D>,
     model: ModelGrid,
+    eikonal: Eikonal,
     scratch: &'static ScratchKey<D>,
 }
 
@@ -83,6 +94,7 @@ struct Modeller<const D: usize> {
 struct Scratch<const D: usize> {
     medium: Medium,
     marcher: Marcher,
+    sweeper: Sweeper<D>,
     tracer: Tracer<D>,
     builder: RowBuilder,
     times: Vec<f64>,
@@ -100,23 +112,38 @@ struct Solved<'a, const D: usize> {
 }
 
 impl<const D: usize> Modeller<D> {
-    fn new(domain: &Domain, _: Eikonal, scratch: &'static ScratchKey<D>) -> Self {
-        Self { lattice: Lattice::new(domain), model: ModelGrid::new(domain), scratch }
+    fn new(domain: &Domain, eikonal: Eikonal, scratch: &'static ScratchKey<D>) -> Self {
+        Self { lattice: Lattice::new(domain), model: ModelGrid::new(domain), eikonal, scratch }
+    }
+
+    fn sweeps(&self, gathers: &[Gather]) -> bool {
+        match self.eikonal {
+            Eikonal::Auto => sweep::is_faster(&self.lattice, gathers),
+            Eikonal::FastMarching => false,
+            Eikonal::Sweeping => true,
+        }
     }
 
     fn solve(&self, slowness: &[f32], gathers: &[Gather], each: &mut dyn FnMut(Solved<D>)) {
         // Taken rather than borrowed, so that `each` may call back in.
         let mut scratch = self.scratch.take().unwrap_or_default();
-        let Scratch { medium, marcher, tracer, builder, times } = &mut *scratch;
+        let Scratch { medium, marcher, sweeper, tracer, builder, times } = &mut *scratch;
         let lattice = &self.lattice;
         medium.fill(lattice, &self.model, slowness);
-        for (index, gather) in gathers.iter().enumerate() {
-            let source = Source::new(lattice, gather.source);
-            let factors = marcher.solve(lattice, medium, source, &gather.receivers);
-            let field = Field { lattice, medium, source, factors, lanes: 1 };
-            times.clear();
-            times.extend(gather.receivers.iter().map(|&receiver| field.seconds(gather.source, receiver)));
-            each(Solved { index, field, times, tracer, builder });
+        let lanes = lanes::lanes();
+        for (group, gathers) in gathers.chunks(lanes).enumerate() {
+            let swept = if self.sweeps(gathers) { sweeper.solve(lattice, medium, gathers) } else { None };
+            for (lane, gather) in gathers.iter().enumerate() {
+                let source = Source::new(lattice, gather.source);
+                let (factors, stride) = match swept {
+                    Some(factors) => (&factors[lane..], lanes),
+                    None => (marcher.solve(lattice, medium, source, &gather.receivers), 1),
+                };
+                let field = Field { lattice, medium, source, factors, lanes: stride };
+                times.clear();
+                times.extend(gather.receivers.iter().map(|&receiver| field.seconds(gather.source, receiver)));
+                each(Solved { index: group * lanes + lane, field, times, tracer, builder });
+            }
         }
         self.scratch.set(Some(scratch));
     }

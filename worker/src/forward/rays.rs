@@ -1,150 +1,151 @@
 //! Rays, traced back from the receivers down the gradient of the traveltime.
 
-use std::array::from_fn;
-
+use pulp::{Simd, WithSimd};
 use steinray_common::grid::Point;
 
+use super::batch::Batch;
+use super::descents::Descents;
 use super::field::Field;
-use super::real::Real;
+use super::lanes::dispatch;
+use super::quad::Quad;
 
 /// The length of a step, in cells.
-const STEP: f32 = 0.75;
+const STEP: f32 = 1.0;
 
 /// Rays advanced in turn, so that the processor has other work while one waits for its step.
-const BUNDLE: usize = 8;
+const BUNDLE: usize = 32;
 
 /// A ray that takes this many steps without getting earlier is caught in an eddy of the interpolated gradient.
 const PATIENCE: usize = 4;
 
+/// A time counts as earlier below this share of the last. A ray that circles an eddy gains ever less.
+const GAIN: f32 = 0.9999;
+
 #[derive(Default)]
 pub struct Tracer<const D: usize> {
-    descents: Descents,
-    paths: [Vec<[f32; D]>; BUNDLE],
+    descents: Descents<D>,
+    rays: [Ray; BUNDLE],
 }
 
-/// `Field::descent` at each stored node, worked out when a ray first needs it.
 #[derive(Default)]
-struct Descents {
-    /// The way back, and last the time plus one. All zero where it is not yet known.
-    values: Vec<[f32; 4]>,
-    known: Vec<usize>,
-}
-
-#[derive(Clone, Copy)]
-struct Ray<const D: usize> {
-    at: [f32; D],
+struct Ray {
+    path: Vec<Quad>,
+    at: Quad,
     /// The last step.
-    heading: [f32; D],
+    heading: Quad,
+    /// The descent half a step ahead.
+    ahead: Quad,
     /// The earliest time so far, and the length of the path when it was reached.
     earliest: f32,
     progress: usize,
+    /// False until the first look at the field has given `heading`.
+    is_aimed: bool,
 }
 
 impl<const D: usize> Tracer<D> {
     /// Calls `each` with every receiver's ray in turn, as lattice positions from the receiver to the source.
-    pub fn trace(&mut self, field: &Field<D>, receivers: &[Point], mut each: impl FnMut(&[[f32; D]])) {
+    pub fn trace(&mut self, field: &Field<D>, receivers: &[Point], mut each: impl FnMut(&[Quad])) {
         self.descents.reset(field.lattice.stored);
         for bundle in receivers.chunks(BUNDLE) {
-            let mut rays = [None; BUNDLE];
-            for ((ray, path), &receiver) in rays.iter_mut().zip(&mut self.paths).zip(bundle) {
-                let at = field.lattice.locate(receiver);
-                let heading = step_along(self.descents.at(field, at).0);
-                *ray = Some(Ray { at, heading, earliest: f32::INFINITY, progress: 1 });
-                path.clear();
-                path.push(at);
+            let rays = &mut self.rays[..bundle.len()];
+            for (ray, &receiver) in rays.iter_mut().zip(bundle) {
+                ray.path.clear();
+                ray.start(Quad::new(field.lattice.locate(receiver)), f32::INFINITY);
             }
-            while rays.iter().any(Option::is_some) {
-                for (slot, path) in rays.iter_mut().zip(&mut self.paths) {
-                    if slot.as_mut().is_some_and(|ray| !ray.advance(field, &mut self.descents, path)) {
-                        path.push(field.source.at);
-                        *slot = None;
-                    }
-                }
-            }
-            self.paths[..bundle.len()].iter().for_each(|path| each(path));
+            dispatch(Bundle { field, descents: &mut self.descents, rays });
+            rays.iter().for_each(|ray| each(&ray.path));
         }
     }
 }
 
-impl<const D: usize> Ray<D> {
-    /// Takes a step, unless the source is the next point.
+struct Bundle<'a, const D: usize> {
+    field: &'a Field<'a, D>,
+    descents: &'a mut Descents<D>,
+    rays: &'a mut [Ray],
+}
+
+impl<const D: usize> WithSimd for Bundle<'_, D> {
+    type Output = ();
+
     #[inline(always)]
-    fn advance(&mut self, field: &Field<D>, descents: &mut Descents, path: &mut Vec<[f32; D]>) -> bool {
-        if (0..D).map(|k| (self.at[k] - field.source.at[k]).powi(2)).sum::<f32>() <= 1.0 {
-            return false;
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { field, descents, rays } = self;
+        let (source, last) = (Quad::new(field.source.at), Quad::new(field.lattice.nodes.map(|n| (n - 1) as f32)));
+        // The midpoint rule, with the last step as the guess: second order for one look at the field.
+        let midpoint = |ray: &Ray| (ray.at + ray.heading * Quad::splat(0.5)).within(last);
+        let mut batch = Batch::EMPTY;
+        let mut travelling = u64::MAX >> (64 - rays.len());
+        while travelling != 0 {
+            let mut waiting = 0;
+            for k in members(travelling) {
+                rays[k].ahead = descents.at(field, midpoint(&rays[k]));
+                waiting |= u64::from(rays[k].ahead.0[3].is_nan()) << k;
+            }
+            if waiting != 0 {
+                members(waiting).for_each(|k| descents.request(field, midpoint(&rays[k])));
+                descents.learn(simd, field, &mut batch);
+                members(waiting).for_each(|k| rays[k].ahead = descents.at(field, midpoint(&rays[k])));
+            }
+            for k in members(travelling) {
+                let ray = &mut rays[k];
+                if (ray.at - source).length_squared::<D>() <= STEP * STEP || !ray.advance(field, last) {
+                    ray.path.push(source);
+                    travelling ^= 1 << k;
+                }
+            }
         }
-        let last = field.lattice.nodes.map(|n| (n - 1) as i32 as f32);
-        let moved = |by: [f32; D], share: f32| from_fn(|k| (self.at[k] + share * by[k]).greater(0.0).lesser(last[k]));
-        // The midpoint rule, with the last heading as the guess: second order for one look at the field.
-        let (way, time) = descents.at(field, moved(self.heading, 0.5));
-        self.heading = step_along(way);
-        self.at = moved(self.heading, 1.0);
-        path.push(self.at);
-        if time < self.earliest && path.len() < field.lattice.stored {
-            (self.earliest, self.progress) = (time, path.len());
+    }
+}
+
+/// The places of the bits that are set.
+#[inline(always)]
+fn members(mut bits: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let place = (bits != 0).then_some(bits.trailing_zeros() as usize);
+        bits &= bits.wrapping_sub(1);
+        place
+    })
+}
+
+impl Ray {
+    fn start(&mut self, at: Quad, time: f32) {
+        self.path.push(at);
+        (self.at, self.heading, self.is_aimed) = (at, Quad::default(), false);
+        (self.earliest, self.progress) = (time, self.path.len());
+    }
+
+    /// Takes a step, and returns whether there is a way on other than straight to the source.
+    #[inline(always)]
+    fn advance<const D: usize>(&mut self, field: &Field<D>, last: Quad) -> bool {
+        self.heading = self.ahead * Quad::splat(STEP / (self.ahead.length_squared::<D>() + f32::MIN_POSITIVE).sqrt());
+        if !std::mem::replace(&mut self.is_aimed, true) {
+            return true;
         }
-        path.len() < self.progress + PATIENCE || self.escape(field, path)
+        self.at = (self.at + self.heading).within(last);
+        self.path.push(self.at);
+        // No true ray is as long as the lattice has nodes. Past that only escapes count, and they must end.
+        if self.ahead.0[3] < GAIN * self.earliest && self.path.len() < field.lattice.stored {
+            (self.earliest, self.progress) = (self.ahead.0[3], self.path.len());
+            return true;
+        }
+        self.path.len() < self.progress.wrapping_add(PATIENCE) || self.escape(field)
     }
 
     /// Goes back to where the ray last gained, and on from node to earlier node until it gains again.
     #[cold]
-    fn escape(&mut self, field: &Field<D>, path: &mut Vec<[f32; D]>) -> bool {
-        path.truncate(self.progress);
-        let mut next = field.earliest(field.lattice.corners(path[self.progress - 1]).map(|(node, _)| node));
+    fn escape<const D: usize>(&mut self, field: &Field<D>) -> bool {
+        self.path.truncate(self.progress);
+        let corners = field.lattice.corners(self.path[self.progress - 1].parts());
+        let mut next = field.earliest(corners.map(|(node, _)| node));
         while let Some(node) = next {
-            let at = node.map(|k| k as f32);
-            path.push(at);
-            let time = field.time(node) + 1.0;
+            let (at, time) = (Quad::new(node.map(|k| k as f32)), field.time(node));
             if time < self.earliest {
-                *self = Self { at, heading: step_along(field.descent(node).0), earliest: time, progress: path.len() };
+                self.start(at, time);
                 return true;
             }
+            self.path.push(at);
             next = field.earlier_neighbour(node);
         }
         false
-    }
-}
-
-#[inline(always)]
-fn step_along<const D: usize>(way: [f32; D]) -> [f32; D] {
-    let scale = STEP / way.iter().fold(f32::MIN_POSITIVE, |sum, part| sum + part * part).sqrt();
-    way.map(|part| part * scale)
-}
-
-impl Descents {
-    fn reset(&mut self, stored: usize) {
-        self.known.drain(..).for_each(|index| self.values[index] = [0.0; 4]);
-        self.values.resize(stored, [0.0; 4]);
-    }
-
-    /// The way back and the time plus one, interpolated to a position.
-    #[inline(always)]
-    fn at<const D: usize>(&mut self, field: &Field<D>, at: [f32; D]) -> ([f32; D], f32) {
-        let low = at.map(|at| at as i32);
-        let mut corners = [[0.0; 4]; 8];
-        for (corner, value) in corners.iter_mut().enumerate().take(1 << D) {
-            let node = from_fn(|k| low[k] as usize + (corner >> k & 1));
-            let index = field.lattice.index(node);
-            if self.values[index][3] == 0.0 {
-                self.learn(field, node);
-            }
-            *value = self.values[index];
-        }
-        for k in (0..D).rev() {
-            let fraction = at[k] - low[k] as f32;
-            for corner in 0..1 << k {
-                let (near, far) = (corners[corner], corners[corner + (1 << k)]);
-                corners[corner] = from_fn(|part| near[part] + fraction * (far[part] - near[part]));
-            }
-        }
-        (from_fn(|k| corners[0][k]), corners[0][3])
-    }
-
-    #[inline(never)]
-    fn learn<const D: usize>(&mut self, field: &Field<D>, node: [usize; D]) {
-        let (index, (way, time)) = (field.lattice.index(node), field.descent(node));
-        self.values[index][..D].copy_from_slice(&way);
-        self.values[index][3] = time + 1.0;
-        self.known.push(index);
     }
 }

@@ -1,11 +1,12 @@
 //! Rows of the Jacobian: a ray's length shared out among the model's nodes.
 
-use std::array::from_fn;
+use std::mem::take;
 
 use steinray_common::task::SparseRows;
 
 use super::lattice::Lattice;
 use super::medium::ModelGrid;
+use super::quad::Quad;
 
 /// A node with a smaller share of a cell's length than this owes it to rounding.
 const NEGLIGIBLE: f32 = 1e-5;
@@ -16,6 +17,14 @@ pub struct RowBuilder {
     /// The current ray's length at each model node. All zero between rays.
     lengths: Vec<f32>,
     touched: Vec<u32>,
+    segments: Vec<Segment>,
+}
+
+/// A piece of a ray, in the model's cell whose first node is `first`.
+struct Segment {
+    first: usize,
+    length: f32,
+    fractions: Quad,
 }
 
 impl RowBuilder {
@@ -31,59 +40,79 @@ impl RowBuilder {
         &mut self,
         lattice: &Lattice<D>,
         model: &ModelGrid,
-        path: &[[f32; D]],
+        path: &[Quad],
         slowness: &[f32],
         seconds: f64,
     ) {
-        let count = self.deposit(lattice, model, path);
-        let start = self.rows.values.len();
-        let mut integral = 0.0;
-        for &node in &self.touched[..count] {
-            let length = std::mem::take(&mut self.lengths[node as usize]);
+        self.cut(lattice, model, path);
+        let count = self.deposit::<D>(model);
+        let (lengths, touched) = (&mut self.lengths[..], &mut self.touched[..count]);
+        if !model.owners.is_empty() {
+            for node in &mut *touched {
+                let length = take(&mut lengths[*node as usize]);
+                *node = model.owners[*node as usize];
+                lengths[*node as usize] += length;
+            }
+        }
+
+        // A node that was listed twice has nothing left the second time.
+        let SparseRows { ends, columns, values } = &mut self.rows;
+        let start = values.len();
+        values.resize(start + count, 0.0);
+        let (row, mut kept, mut integral) = (&mut values[start..], 0, 0.0);
+        for at in 0..count {
+            let node = touched[at];
+            let length = take(&mut lengths[node as usize]);
             if length > NEGLIGIBLE {
-                self.rows.columns.push(node);
-                self.rows.values.push(length);
-                integral += f64::from(length * slowness[node as usize]);
+                (touched[kept], row[kept]) = (node, length);
+                integral += length * slowness[node as usize];
+                kept = kept.wrapping_add(1);
             }
         }
         // Scaling every slowness scales the time, so the true derivatives times the slowness sum to the time.
         // Holding the row to that removes what a ray gains by wavering in rough ground.
-        let metres = if integral > 0.0 { seconds / integral } else { lattice.unit } as f32;
-        self.rows.values[start..].iter_mut().for_each(|value| *value *= metres);
-        self.rows.ends.push(self.rows.values.len() as u32);
+        let metres = if integral > 0.0 { seconds / f64::from(integral) } else { lattice.unit } as f32;
+        row.iter_mut().for_each(|value| *value *= metres);
+        values.truncate(start + kept);
+        columns.extend_from_slice(&touched[..kept]);
+        ends.push(values.len() as u32);
     }
 
-    /// Shares each segment among the corners around its midpoint, and returns how many nodes were touched.
-    fn deposit<const D: usize>(&mut self, lattice: &Lattice<D>, model: &ModelGrid, path: &[[f32; D]]) -> usize {
-        let nodes = Lattice::<D>::AXES.map(|axis| model.grid.nodes[axis]);
-        let scale = nodes.map(|n| if n > 1 { 0.5 / model.refine as f32 } else { 0.0 });
-        let strides: [usize; D] =
-            from_fn(|k| if nodes[k] > 1 { model.grid.strides()[Lattice::<D>::AXES[k]] } else { 0 });
-        if self.touched.len() < path.len() << D {
-            self.touched.resize(path.len() << D, 0);
+    /// Places the midpoint of each of the ray's steps on the model's grid.
+    fn cut<const D: usize>(&mut self, lattice: &Lattice<D>, model: &ModelGrid, path: &[Quad]) {
+        let cells = Lattice::<D>::AXES.map(|axis| (model.grid.nodes[axis] - 1) as f32);
+        // Just inside the far edge, so that every corner exists.
+        let last = Quad::new(cells.map(|cells| cells.next_down().max(0.0)));
+        let (scale, strides) = (Quad::splat(0.5 / model.refine as f32), model.strides::<D>());
+        let spacing = Quad::new(lattice.spacing.map(|spacing| spacing.length));
+        self.segments.clear();
+        self.segments.extend(path.iter().zip(&path[1..]).map(|(&from, &to)| {
+            let (low, fractions) = ((from + to) * scale).within(last).cell();
+            let first = (0..D).fold(0, |first, k| low[k].wrapping_mul(strides[k]).wrapping_add(first));
+            Segment { first, length: ((to - from) * spacing).length_squared::<D>().sqrt(), fractions }
+        }));
+    }
+
+    /// Shares each segment among the corners of its cell, and returns how many nodes it has listed in `touched`.
+    fn deposit<const D: usize>(&mut self, model: &ModelGrid) -> usize {
+        if self.touched.len() < self.segments.len() << D {
+            self.touched.resize(self.segments.len() << D, 0);
         }
+        let (lengths, touched, strides) = (&mut self.lengths[..], &mut self.touched[..], model.strides::<D>());
         let mut count = 0;
-        for ends in path.windows(2) {
-            let mut weights = [0.0; 8];
-            weights[0] =
-                (0..D).map(|k| ((ends[1][k] - ends[0][k]) * lattice.spacing[k].length).powi(2)).sum::<f32>().sqrt();
-            let mut corners = [0; 8];
-            for k in 0..D {
-                let at = (ends[0][k] + ends[1][k]) * scale[k];
-                let low = (at as i32).min(nodes[k].saturating_sub(2) as i32);
-                for corner in 0..1 << k {
-                    weights[corner + (1 << k)] = weights[corner] * (at - low as f32);
-                    weights[corner] -= weights[corner + (1 << k)];
-                    corners[corner] += low as usize * strides[k];
-                    corners[corner + (1 << k)] = corners[corner] + strides[k];
+        for &Segment { first, length, fractions } in &self.segments {
+            for corner in 0..1 << D {
+                let (mut node, mut share) = (first, length);
+                for (k, (stride, fraction)) in strides.into_iter().zip(fractions.0).enumerate() {
+                    let is_far = corner >> k & 1 == 1;
+                    node = node.wrapping_add(if is_far { stride } else { 0 });
+                    share *= if is_far { fraction } else { 1.0 - fraction };
                 }
-            }
-            for (corner, weight) in corners.into_iter().zip(weights).take(1 << D) {
                 // Listed without a branch, which would be mispredicted half the time.
-                let node = model.owner(corner);
-                self.touched[count] = node as u32;
-                count += usize::from(self.lengths[node].to_bits() == 0);
-                self.lengths[node] += weight;
+                let before = lengths[node];
+                touched[count] = node as u32;
+                count = count.wrapping_add(usize::from(before.to_bits() == 0));
+                lengths[node] = before + share;
             }
         }
         count
