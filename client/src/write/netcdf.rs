@@ -114,7 +114,7 @@ impl Dataset {
             set.add_var_f32(name, &dimensions)?;
             set.add_var_attr_string(name, "long_name", meaning)?;
             set.add_var_attr_string(name, "units", units)?;
-            set.add_var_attr_f32(name, "_FillValue", vec![f32::NAN])?;
+            // No _FillValue: readers take NaN as missing, and the writer cannot find a variable with a NaN attribute.
             if !auxiliary.is_empty() {
                 set.add_var_attr_string(name, "coordinates", auxiliary.join(" "))?;
             }
