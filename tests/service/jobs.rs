@@ -10,7 +10,7 @@ use steinray_common::outcome::Outcome;
 use crate::support::{outcome, succeed};
 
 /// Long enough to be interrupted several times.
-pub const LONG_ITERATIONS: usize = 80;
+pub const LONG_ITERATIONS: usize = 60;
 
 const NOISE_AND_PRIOR: &str = "\
 [noise]

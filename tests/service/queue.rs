@@ -14,11 +14,7 @@ fn a_key_queues_a_job_once_even_across_a_restart() {
     assert_eq!(cluster.succeed(&submit), id);
     assert!(cluster.refuse(&[&submit[..], &["--set", "solver.seed=1"]].concat()).contains("use a new key"));
     assert_ne!(cluster.submit(&[]), id.trim());
-    assert_eq!(
-        cluster.succeed(&["jobs"]).matches("job.toml").count()
-            + cluster.succeed(&["jobs"]).matches("picks.csv").count(),
-        2
-    );
+    assert_eq!(cluster.succeed(&["jobs"]).matches("picks.csv").count(), 2);
 }
 
 #[test]
@@ -76,7 +72,7 @@ fn jobs_beyond_a_limit_are_refused_with_the_remedy() {
         |overrides: [&str; 2]| cluster.refuse(&["submit", "job.toml", "--set", overrides[0], "--set", overrides[1]]);
     assert!(refusal(["solver.particles=50000", "solver.seed=1"]).contains("--memory"));
     assert!(refusal(["solver.particles=1000000000", "solver.seed=1"]).contains("solver.particles"));
-    assert!(refusal(["grid.nodes=[1000001, 400001]", "grid.spacing=0.0001"]).contains("grid."));
+    assert!(refusal(["grid.nodes=[1000001, 400001]", "grid.spacing=0.0001"]).contains("coarser grid"));
     assert_eq!(cluster.path().join("state/jobs").read_dir().unwrap().count(), 0);
 }
 

@@ -1,4 +1,4 @@
-//! `JobService`: what clients call. Whatever touches the disk runs off tokio's own threads.
+//! `JobService`: what clients call.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -14,6 +14,7 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::arrays::Arrays;
+use super::blocking;
 use super::jobs::{Entry, Jobs};
 use crate::plan::in_bytes;
 
@@ -31,10 +32,6 @@ pub(super) struct JobApi {
     jobs: Arc<Jobs>,
     uploads: Semaphore,
     fetches: Arc<Semaphore>,
-}
-
-async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T, Status> + Send + 'static) -> Result<T, Status> {
-    tokio::task::spawn_blocking(work).await.map_err(|error| Status::internal(error.to_string()))?
 }
 
 impl JobApi {
@@ -114,8 +111,8 @@ impl JobService for JobApi {
     }
 
     async fn list_jobs(&self, _: Request<proto::ListJobsRequest>) -> Reply<proto::ListJobsResponse> {
-        let (jobs, workers) = (self.jobs.clone(), self.jobs.scheduler.board().list_workers());
-        blocking(move || Ok(proto::ListJobsResponse { jobs: jobs.list(), workers })).await.map(Response::new)
+        let jobs = self.jobs.clone();
+        blocking(move || Ok(jobs.list())).await.map(Response::new)
     }
 
     async fn inspect_job(&self, request: Request<JobRequest>) -> Reply<proto::JobDetails> {

@@ -28,7 +28,10 @@ pub(super) struct Metrics {
 
 impl Metrics {
     /// The OpenMetrics text of the counters, and of gauges read off `jobs` and `workers`.
-    pub fn render(&self, jobs: &[proto::Job], workers: &[proto::Worker]) -> Result<String, std::fmt::Error> {
+    pub fn render(
+        &self,
+        proto::ListJobsResponse { jobs, workers }: &proto::ListJobsResponse,
+    ) -> Result<String, std::fmt::Error> {
         let mut root = Registry::default();
         if let Some((seconds, bytes)) = process_usage() {
             root.register("process_cpu_seconds", "CPU time of the master", ConstCounter::new(seconds));

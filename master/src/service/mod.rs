@@ -4,12 +4,12 @@ mod access;
 mod arrays;
 mod job_api;
 mod jobs;
+mod listing;
 mod metrics;
 mod scheduler;
 mod web;
 mod worker_api;
 
-use std::future::Future;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
@@ -20,6 +20,7 @@ use steinray_common::{Error, Result};
 use steinray_proto::job_service_server::JobServiceServer;
 use steinray_proto::worker_service_server::WorkerServiceServer;
 use tokio::net::TcpListener;
+use tonic::Status;
 use tonic::service::Routes;
 use tonic::transport::server::TcpIncoming;
 use tonic::transport::{Identity, Server, ServerTlsConfig};
@@ -27,6 +28,7 @@ use tonic::transport::{Identity, Server, ServerTlsConfig};
 pub use self::access::Access;
 use self::job_api::JobApi;
 use self::jobs::Jobs;
+pub use self::listing::{job_json, listing_json};
 use self::metrics::Metrics;
 use self::scheduler::Scheduler;
 use self::worker_api::WorkerApi;
@@ -137,7 +139,7 @@ impl Listener {
         if let Some([certificate, key]) = &access.tls {
             let tls = ServerTlsConfig::new().identity(Identity::from_pem(certificate, key)).timeout(SILENCE);
             server = server.tls_config(tls).map_err(|error| {
-                let cause = wire::explain(&tonic::Status::from_error(error.into()));
+                let cause = wire::explain(&Status::from_error(error.into()));
                 Error::input(format!("--tls-cert and --tls-key must be a PEM certificate and its key: {cause}"))
             })?;
         }
@@ -156,6 +158,13 @@ fn upkeep(jobs: Weak<Jobs>) {
         jobs.scheduler.board().tick(Instant::now());
         jobs.report_waiting();
     }
+}
+
+/// Runs what may wait for the disk, or for a lock that does, off tokio's own threads.
+async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> std::result::Result<T, Status> + Send + 'static,
+) -> std::result::Result<T, Status> {
+    tokio::task::spawn_blocking(work).await.map_err(|error| Status::internal(error.to_string()))?
 }
 
 /// A panic fails its own job. It must not take the lock, and so every other job, with it.

@@ -3,10 +3,10 @@
 use std::time::{Duration, SystemTime};
 
 use indicatif::HumanDuration;
-use serde_json::{Value, json};
 use steinray_common::Result;
 use steinray_master::plan::in_bytes;
-use steinray_proto::{Job, ListJobsResponse, Worker};
+use steinray_master::service::{job_json, listing_json};
+use steinray_proto::{Job, ListJobsResponse};
 
 use super::{MasterAddress, Target, print};
 use crate::remote::iteration_line;
@@ -23,17 +23,11 @@ pub struct List {
 
 impl List {
     pub fn run(self) -> Result<()> {
-        let ListJobsResponse { jobs, workers } = self.master.call(async |client| client.list().await)?;
+        let listing = self.master.call(async |client| client.list().await)?;
         if self.json {
-            let worker = |Worker { id, name, threads, running, completed, draining }: &Worker| {
-                json!({
-                    "id": id, "name": name, "threads": threads,
-                    "running": running, "completed": completed, "draining": draining,
-                })
-            };
-            let jobs: Vec<_> = jobs.iter().map(job_json).collect();
-            return print(json!({ "jobs": jobs, "workers": workers.iter().map(worker).collect::<Vec<_>>() }));
+            return print(listing_json(&listing));
         }
+        let ListJobsResponse { jobs, workers } = listing;
         let row = |[id, state, iteration, misfit, age, name]: [&str; 6]| {
             print(format_args!("{id:12}  {state:9}  {iteration:>9}  {misfit:>9}  {age:>10}  {name}"))
         };
@@ -80,21 +74,4 @@ impl Inspect {
 fn age(job: &Job) -> String {
     let submitted = Duration::try_from_secs_f64(job.submitted).unwrap_or_default();
     HumanDuration(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().saturating_sub(submitted)).to_string()
-}
-
-fn job_json(job: &Job) -> Value {
-    let last = job.progress.as_ref();
-    json!({
-        "id": job.id,
-        "name": job.name,
-        "state": job.state().word(),
-        "detail": job.detail,
-        "submitted": job.submitted,
-        "picks": job.picks,
-        "memory": job.memory,
-        "iteration": last.map_or(0, |last| last.iteration),
-        "iterations": last.map(|last| last.iterations),
-        "rms": last.map(|last| last.rms),
-        "chi2": last.map(|last| last.chi2),
-    })
 }

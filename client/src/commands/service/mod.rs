@@ -31,7 +31,7 @@ Examples:
   steinray master --state state
   steinray master --state state --listen 0.0.0.0:7461 --token-file client.token --worker-token-file worker.token
 
-It prints its URL on stdout. The same port serves /metrics.")]
+It prints its URL on stdout. That URL is also a live page for a browser, and /metrics is for Prometheus.")]
     Master(daemons::MasterCommand),
     /// Compute for a master
     #[command(after_help = "Example:\n  steinray worker --master http://127.0.0.1:7461 --threads 8")]

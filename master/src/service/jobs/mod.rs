@@ -54,11 +54,12 @@ impl Jobs {
         lock(&self.entries).get(id).cloned().ok_or_else(unknown)
     }
 
-    /// Oldest first.
-    pub fn list(&self) -> Vec<proto::Job> {
+    /// The jobs, oldest first, and the workers.
+    pub fn list(&self) -> proto::ListJobsResponse {
         let mut entries: Vec<_> = lock(&self.entries).values().cloned().collect();
         entries.sort_by(|a, b| a.submitted.total_cmp(&b.submitted));
-        entries.iter().map(|entry| entry.summary()).collect()
+        let jobs = entries.iter().map(|entry| entry.summary()).collect();
+        proto::ListJobsResponse { jobs, workers: self.scheduler.board().list_workers() }
     }
 
     /// Once this returns, the job is on disk. An empty `key` matches no other.
