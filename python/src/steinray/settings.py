@@ -1,0 +1,67 @@
+"""Settings under the dotted keys that `--set` takes. The master checks them, all but those on how to read the data."""
+
+import json
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from .errors import InputError
+
+PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+METRES = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048}
+
+# Of `[input]`, what means anything without a file. The master would pass over the other keys in silence.
+INPUT_KEYS = ("input.time_unit", "input.length_unit", "input.dimension")
+
+# Values that stand in place of a file's name.
+KEYWORDS = ("fit", "instruments", "none")
+
+
+class Settings:
+    def __init__(self, settings: Mapping[str, object]) -> None:
+        if not isinstance(settings, Mapping):
+            raise InputError('settings are a dict such as {"solver.particles": 64}; tomllib.load reads a job file')
+        self._values: dict[str, object] = {}
+        for key, value in flatten(settings):
+            if key in self._values:
+                raise InputError(f"setting `{key}`: is given twice; remove one")
+            if key.startswith("input.") and key not in INPUT_KEYS:
+                raise InputError(f"setting `{key}`: applies to files; of [input], arrays take {', '.join(INPUT_KEYS)}")
+            self._values[key] = value
+        self.per_second = self._unit("input.time_unit", PER_SECOND)
+        self.metres = self._unit("input.length_unit", METRES)
+
+    def attach(self, key: str, argument: str) -> None:
+        """Has `key` name the data of `argument`. A file's name that it already holds is kept, as a label."""
+        label = self._values.setdefault(key, "attached")
+        if not isinstance(label, str) or label in KEYWORDS or any(name.startswith(f"{key}.") for name in self._values):
+            raise InputError(f"setting `{key}`: is given beside `{argument}=`; remove one of them")
+
+    def overrides(self) -> list[str]:
+        return [f"{key}={toml(key, value)}" for key, value in self._values.items()]
+
+    def _unit(self, key: str, factors: dict[str, float]) -> float:
+        if key not in self._values:
+            return 1.0
+        if (factor := factors.get(str(self._values[key]))) is None:
+            raise InputError(f"setting `{key}`: expected one of {', '.join(factors)}")
+        return factor
+
+
+def flatten(settings: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
+    for key, value in settings.items():
+        if isinstance(value, Mapping):
+            yield from flatten(value, f"{prefix}{key}.")
+        elif value is not None:
+            yield f"{prefix}{key}", value
+
+
+def toml(key: str, value: object) -> str:
+    """JSON spells numbers, words and lists as TOML does."""
+
+    def plain(other: object) -> object:
+        if isinstance(other, np.ndarray | np.generic):
+            return other.tolist()
+        raise InputError(f"setting `{key}`: expected a number, a word or a list, not a {type(other).__name__}")
+
+    return json.dumps(value, ensure_ascii=False, default=plain)

@@ -1,0 +1,1 @@
+"""The messages and the stub of `steinray.v1.JobService`, written by generate-stubs.sh."""
