@@ -4,12 +4,8 @@ use std::path::Path;
 
 use npyz::WriterBuilder;
 use steinray_common::Result;
-use steinray_common::grid::{Grid, X, Y, Z};
-
-/// The axes that an array on `grid` has, slowest first.
-pub fn array_axes(grid: &Grid) -> Vec<usize> {
-    [Z, Y, X].into_iter().filter(|&axis| axis == Z || grid.nodes[axis] > 1).collect()
-}
+use steinray_common::grid::Grid;
+use steinray_common::layers::array_axes;
 
 /// Writes float32 on (z, [y,] x).
 pub fn npy(path: &Path, grid: &Grid, values: &[f32]) -> Result<()> {

@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 use steinray_common::dense::quantile;
 use steinray_common::grid::{Grid, Point, X, Y, Z};
+use steinray_common::layers::below_ground;
 use steinray_common::outcome::Outcome;
 use steinray_common::statistics::{Interval, Statistics};
 
@@ -35,9 +36,9 @@ pub struct Horizon {
 impl<'a> Ensemble<'a> {
     pub fn new(outcome: &'a Outcome, statistics: Statistics) -> Self {
         let grid = outcome.domain.model_grid();
-        let Statistics { mean, std, low, high } = statistics;
         let coverage =
-            neighbourhood_mean(&grid, &fill_air(&grid, super::below_ground(&outcome.coverage, &mean)), [1; 3]);
+            neighbourhood_mean(&grid, &fill_air(&grid, below_ground(&outcome.coverage, &statistics)), [1; 3]);
+        let Statistics { mean, std, low, high } = statistics;
         let [mean, std, low, high] = [mean, std, low, high].map(|values| fill_air(&grid, values));
         let statistics = Statistics { mean, std, low, high };
         Self { outcome, grid, statistics, coverage, interval: Interval::new(outcome.particles.len()) }

@@ -6,7 +6,7 @@ pub mod export;
 pub mod figure;
 mod folder;
 mod lists;
-pub mod netcdf;
+mod netcdf;
 pub mod recovery;
 pub mod report;
 mod rerun;
@@ -73,11 +73,6 @@ pub fn file(path: &Path, fill: impl FnOnce(&mut BufWriter<File>) -> std::io::Res
 
 pub fn text(path: &Path, text: &str) -> Result<()> {
     file(path, |writer| writer.write_all(text.as_bytes()))
-}
-
-/// `values` with NaN wherever the `mean` velocity has it: above ground.
-fn below_ground(values: &[f32], mean: &[f32]) -> Vec<f32> {
-    values.iter().zip(mean).map(|(&value, mean)| if mean.is_nan() { f32::NAN } else { value }).collect()
 }
 
 /// A number to three significant figures, for people.

@@ -5,46 +5,21 @@ use std::io::{self, BufWriter};
 use std::path::Path;
 
 use netcdf3::{DataSet, FileWriter, InvalidDataSet, Version, WriteError};
-use steinray_common::grid::{Grid, X, Z};
+use steinray_common::grid::Grid;
+use steinray_common::layers::{AXES, Coordinate, Layer, below_ground, coordinates, layers};
 use steinray_common::outcome::Outcome;
 use steinray_common::picks::Vertical;
 use steinray_common::statistics::Statistics;
 use steinray_common::survey::Frame;
 use steinray_common::{Error, Result};
 
-use super::arrays::array_axes;
-use super::below_ground;
-
 const VERSION: i32 = 1;
-const AXES: [&str; 3] = ["x", "y", "z"];
-pub const LAYERS: [&str; 5] = ["velocity", "velocity_std", "velocity_low", "velocity_high", "coverage"];
 const PARTICLES: &str = "particles";
-
-/// One value at each model node.
-pub struct Layer {
-    pub name: &'static str,
-    pub meaning: &'static str,
-    pub units: &'static str,
-    pub values: Vec<f32>,
-}
-
-/// What is known at each node, NaN above ground.
-pub fn layers(outcome: &Outcome, statistics: &Statistics) -> [Layer; 5] {
-    let layer = |name, meaning, units, values: &[f32]| Layer { name, meaning, units, values: values.to_vec() };
-    let [mean, std, low, high, coverage] = LAYERS;
-    [
-        layer(mean, "mean velocity", "m s-1", &statistics.mean),
-        layer(std, "standard deviation of velocity", "m s-1", &statistics.std),
-        layer(low, "lower end of the 95% interval of velocity", "m s-1", &statistics.low),
-        layer(high, "upper end of the 95% interval of velocity", "m s-1", &statistics.high),
-        layer(coverage, "rays through the cell", "1", &below_ground(&outcome.coverage, &statistics.mean)),
-    ]
-}
 
 /// Holds no date, name or duration, so that the same job gives the same bytes.
 pub fn result(path: &Path, outcome: &Outcome, statistics: &Statistics) -> Result<()> {
     let dataset = Dataset::new(outcome.domain.model_grid(), outcome.survey.frame);
-    let particles = outcome.particles.iter().map(|particle| below_ground(&particle.velocity, &statistics.mean));
+    let particles = outcome.particles.iter().map(|particle| below_ground(&particle.velocity, statistics));
     dataset.write(path, &layers(outcome, statistics), particles).map_err(Error::io(path))
 }
 
@@ -56,25 +31,12 @@ pub fn grid(path: &Path, grid: Grid, frame: Frame, layers: &[Layer]) -> Result<(
 struct Dataset {
     grid: Grid,
     vertical: Vertical,
-    /// Name, meaning, axis and values. A projected line's map coordinates follow the axes' own.
-    coordinates: Vec<(&'static str, &'static str, usize, Vec<f64>)>,
+    coordinates: Vec<Coordinate>,
 }
 
 impl Dataset {
     fn new(grid: Grid, frame: Frame) -> Self {
-        let along = |axis: usize| (0..grid.nodes[axis]).map(move |node| grid.coordinate(axis, node));
-        let x_meaning = if frame.line.is_some() { "distance along the line" } else { "x" };
-        let axis = |axis: usize| {
-            let values = along(axis).map(|at| if axis == Z { frame.vertical.flip(at) } else { at });
-            (AXES[axis], [x_meaning, "y", frame.vertical.name()][axis], axis, values.collect())
-        };
-        let mut coordinates: Vec<_> = array_axes(&grid).into_iter().map(axis).collect();
-        if frame.line.is_some() && grid.nodes[X] > 1 {
-            for (k, (name, meaning)) in [("easting", "map x"), ("northing", "map y")].into_iter().enumerate() {
-                coordinates.push((name, meaning, X, along(X).map(|x| frame.to_user([x, 0.0, 0.0])[k]).collect()));
-            }
-        }
-        Self { grid, vertical: frame.vertical, coordinates }
+        Self { grid, vertical: frame.vertical, coordinates: coordinates(grid, frame) }
     }
 
     fn define(&self, layers: &[Layer], particles: usize) -> std::result::Result<DataSet, InvalidDataSet> {
@@ -83,7 +45,7 @@ impl Dataset {
         set.add_global_attr_string("source", "steinray first-arrival traveltime tomography")?;
         set.add_global_attr_i32("steinray_format_version", vec![VERSION])?;
         let (mut dimensions, mut auxiliary) = (Vec::new(), Vec::new());
-        for &(name, meaning, axis, ref values) in &self.coordinates {
+        for &Coordinate { name, meaning, axis, ref values } in &self.coordinates {
             let is_axis = name == AXES[axis];
             if is_axis {
                 set.add_fixed_dim(name, values.len())?;
@@ -135,11 +97,11 @@ impl Dataset {
         let write = || {
             let mut writer = FileWriter::open_seek_write("", file)?;
             writer.set_def(&set, if fits_classic { Version::Classic } else { Version::Offset64Bit }, 0)?;
-            self.coordinates.iter().try_for_each(|(name, _, _, values)| writer.write_var_f64(name, values))?;
+            self.coordinates.iter().try_for_each(|along| writer.write_var_f64(along.name, &along.values))?;
             layers.iter().try_for_each(|layer| writer.write_var_f32(layer.name, &layer.values))?;
             particles.enumerate().try_for_each(|(index, values)| writer.write_record_f32(PARTICLES, index, &values))?;
             // The writer never flushes, which would hide a full disk. Seeking back to write z again does.
-            writer.write_var_f64("z", &self.coordinates[0].3)
+            writer.write_var_f64("z", &self.coordinates[0].values)
         };
         write().map_err(|error| match error {
             WriteError::IOErrorKind(kind) => kind.into(),

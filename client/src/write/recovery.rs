@@ -6,14 +6,14 @@ use serde_json::json;
 use steinray_common::Result;
 use steinray_common::dense::{dot, mean_and_std, norm};
 use steinray_common::grid::{X, Y, Z};
+use steinray_common::layers::{Layer, below_ground};
 use steinray_common::outcome::Outcome;
 
 use super::ensemble::{Ensemble, neighbourhood_mean};
 use super::figure::colour::{BLUE, GREY, INK, Palette, RED, Scale};
 use super::figure::{Axis, Figure, Format, Paint, Plot};
-use super::netcdf::{self, Layer};
 use super::report::section::{Cut, Sections};
-use super::{below_ground, folder, length, summary};
+use super::{folder, length, netcdf, summary};
 
 const VERSION: u32 = 1;
 
@@ -72,8 +72,9 @@ impl<'a> Recovery<'a> {
 
     pub fn write(&self, out: &Path) -> Result<()> {
         let (outcome, figure) = (self.background.outcome, self.figure());
-        let mean = outcome.statistics().mean;
-        let layer = |name, meaning, units, values| Layer { name, meaning, units, values: below_ground(values, &mean) };
+        let statistics = outcome.statistics();
+        let layer =
+            |name, meaning, units, values| Layer { name, meaning, units, values: below_ground(values, &statistics) };
         let layers = [
             layer("pattern", "velocity change that was put in", "percent", &self.pattern),
             layer("recovered", "velocity change that was found", "percent", &self.recovered),

@@ -5,11 +5,11 @@ use std::path::Path;
 use steinray_common::Result;
 use steinray_common::archive::Format;
 use steinray_common::job::{Field, Job};
+use steinray_common::layers::Layer;
 use steinray_common::settings::{InputSettings, JOB_VERSION, Start};
 use steinray_common::survey::Frame;
 
-use super::netcdf::{self, Layer};
-use super::{arrays, table};
+use super::{arrays, netcdf, table};
 
 /// A `Vec<Field>`: the particles that a job started from.
 pub const INITIAL: Format = Format { tag: *b"init", version: 1 };

@@ -2,10 +2,11 @@
 
 use std::path::PathBuf;
 
+use steinray_common::layers::layers;
 use steinray_common::{Error, Result};
 
+use crate::write;
 use crate::write::export::Format;
-use crate::write::{self, netcdf};
 
 /// Write a result as VTK, SEG-Y, .npy or xyz text, in the survey's own coordinates
 #[derive(clap::Args)]
@@ -22,7 +23,7 @@ pub struct Export {
     #[arg(long, value_enum)]
     format: Option<Format>,
     /// The one field to write [default: all to VTK and xyz, velocity to SEG-Y and .npy]
-    #[arg(long, value_parser = netcdf::LAYERS)]
+    #[arg(long, value_parser = super::FIELDS)]
     field: Option<String>,
 }
 
@@ -36,7 +37,7 @@ impl Export {
         })?;
         let outcome = write::load(&self.result)?;
         super::prepare_file(&self.out, &[&self.result])?;
-        let mut layers = Vec::from(netcdf::layers(&outcome, &outcome.statistics()));
+        let mut layers = Vec::from(layers(&outcome, &outcome.statistics()));
         layers.retain(|layer| self.field.as_ref().is_none_or(|field| field == layer.name));
         format.write(&self.out, &outcome, &layers)
     }

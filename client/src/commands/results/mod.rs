@@ -13,6 +13,9 @@ use std::path::Path;
 
 use steinray_common::{Error, Result};
 
+/// What result.nc holds at each node.
+const FIELDS: [&str; 5] = ["velocity", "velocity_std", "velocity_low", "velocity_high", "coverage"];
+
 #[derive(clap::Subcommand)]
 pub enum Command {
     Example(example::Example),

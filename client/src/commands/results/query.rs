@@ -106,7 +106,7 @@ fn well(ensemble: &Ensemble, place: Point) -> Answer {
     let statistics = &ensemble.statistics;
     let fields = [&statistics.mean, &statistics.std, &statistics.low, &statistics.high, &ensemble.coverage];
     let row = |point| (point, fields.map(|values| ensemble.grid.interpolate(values, point)).to_vec());
-    (&write::netcdf::LAYERS, ensemble.well(place).into_iter().map(row).collect())
+    (&super::FIELDS, ensemble.well(place).into_iter().map(row).collect())
 }
 
 /// How far to the side of its line a 2D result still speaks for: a little beyond its own sensors.

@@ -7,9 +7,9 @@ use std::path::Path;
 
 use steinray_common::Result;
 use steinray_common::grid::{X, Y, Z};
+use steinray_common::layers::Layer;
 use steinray_common::outcome::Outcome;
 
-use super::netcdf::Layer;
 use super::{arrays, table};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]

@@ -4,10 +4,9 @@ use std::io::Write;
 use std::path::Path;
 
 use steinray_common::grid::{X, Y, Z};
+use steinray_common::layers::Layer;
 use steinray_common::outcome::Outcome;
 use steinray_common::{Error, Result};
-
-use crate::write::netcdf::Layer;
 
 const LARGEST: f64 = i16::MAX as f64;
 
