@@ -119,7 +119,14 @@ impl<'a> Ensemble<'a> {
         let reached = depths.len() as f64 / self.outcome.particles.len() as f64;
         depths.resize(self.outcome.particles.len(), base);
         let median = quantile(depths.iter().copied(), 0.5);
-        let [low, high] = self.interval.of(depths.iter().copied());
+        // Depths are often skewed or in two clusters, so ranks are used as soon as there are enough for 95%.
+        let count = depths.len() as f64;
+        let rank = 0.025 * (count + 1.0) - 1.0;
+        let [low, high] = if rank >= 0.0 {
+            [rank, count - 1.0 - rank].map(|rank| quantile(depths.iter().copied(), rank / (count - 1.0)))
+        } else {
+            self.interval.of(depths.iter().copied())
+        };
         let known = |value: f64, known: bool| if known { value } else { f64::NAN };
         Horizon {
             median: known(median, reached > 0.5),

@@ -54,11 +54,12 @@ impl Dataset {
             set.add_var_attr_string(name, "long_name", meaning)?;
             set.add_var_attr_string(name, "units", "m")?;
             if is_axis {
-                set.add_var_attr_string(name, "axis", name.to_uppercase())?;
                 set.add_var_attr_f64(name, "spacing", vec![self.grid.spacing[axis]])?;
             }
             if is_axis { &mut dimensions } else { &mut auxiliary }.push(name);
         }
+        // Only z names its axis: ParaView takes X and Y for longitude and latitude, and wraps the grid round a globe.
+        set.add_var_attr_string("z", "axis", "Z")?;
         set.add_var_attr_string("z", "positive", if self.vertical == Vertical::Depth { "down" } else { "up" })?;
 
         let mut variables: Vec<_> = layers.iter().map(|l| (l.name, l.meaning, l.units, dimensions.clone())).collect();

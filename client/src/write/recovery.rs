@@ -11,7 +11,7 @@ use steinray_common::outcome::Outcome;
 
 use super::ensemble::{Ensemble, neighbourhood_mean};
 use super::figure::colour::{BLUE, GREY, INK, Palette, RED, Scale};
-use super::figure::{Axis, Figure, Format, Paint, Plot};
+use super::figure::{Axis, Figure, Format, Paint, Plot, bounds};
 use super::report::section::{Cut, Sections};
 use super::{folder, length, netcdf, summary};
 
@@ -36,10 +36,16 @@ pub struct Recovery<'a> {
 }
 
 impl<'a> Recovery<'a> {
-    pub fn new(background: &'a Ensemble, test: &Outcome, pattern: Vec<f32>, size: [f64; 3], amplitude: f64) -> Self {
+    pub fn new(
+        background: &'a Ensemble,
+        [control, test]: &[Outcome; 2],
+        pattern: Vec<f32>,
+        size: [f64; 3],
+        amplitude: f64,
+    ) -> Self {
         let grid = background.grid;
         let change = |(found, before): (&f32, &f32)| if found.is_nan() { 0.0 } else { 100.0 * (found / before - 1.0) };
-        let recovered: Vec<f32> = test.statistics().mean.iter().zip(&background.statistics.mean).map(change).collect();
+        let recovered: Vec<f32> = test.statistics().mean.iter().zip(&control.statistics().mean).map(change).collect();
         let radius = [X, Y, Z].map(|axis| (0.5 * size[axis] / grid.spacing[axis]).round() as usize);
         let semblance = semblance(&pattern, &recovered, |values| neighbourhood_mean(&grid, values, radius));
 
@@ -103,6 +109,11 @@ impl<'a> Recovery<'a> {
         let agreement = Axis::new("Semblance", [0.5, 1.0]);
         if sections.dimension() == 1 {
             let grid = self.background.grid;
+            let fitted = |mut axis: Axis, values: &[f32]| {
+                axis.range = bounds(values.iter().map(|&value| value.into()).chain(axis.range));
+                axis
+            };
+            let (change, agreement) = (fitted(change, &self.recovered), fitted(agreement, &self.semblance));
             let curve = |values: &[f32]| -> Vec<_> {
                 (0..values.len()).map(|k| [values[k].into(), sections.shown(Z, grid.coordinate(Z, k))]).collect()
             };

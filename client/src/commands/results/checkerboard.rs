@@ -61,13 +61,18 @@ impl Checkerboard {
         let background = Ensemble::new(&outcome, outcome.statistics());
         let size = self.size(&background)?;
         let pattern = pattern(&background, size, self.amplitude);
-        let mut job = synthetic_job(&background, &pattern);
-        job.settings = Settings::from_toml(&job.settings.to_toml(), overrides)?;
-        let test = remote::run(job, &self.options)?;
-        if test.domain.model_grid() != background.grid {
-            return Err(Error::input("the test must run on the result's own grid; leave out the `grid` settings"));
-        }
-        let recovery = Recovery::new(&background, &test, pattern, size, self.amplitude);
+        let invert = |pattern: Option<&[f32]>| {
+            let mut job = synthetic_job(&background, pattern);
+            job.settings = Settings::from_toml(&job.settings.to_toml(), overrides)?;
+            let found = remote::run(job, &self.options)?;
+            if found.domain.model_grid() != background.grid {
+                return Err(Error::input("the test must run on the result's own grid; leave out the `grid` settings"));
+            }
+            Ok(found)
+        };
+        // The prior's pull and an ensemble's sampling noise also move the model, so a control run takes them out.
+        let runs = [invert(None)?, invert(Some(&pattern))?];
+        let recovery = Recovery::new(&background, &runs, pattern, size, self.amplitude);
         recovery.write(&self.out)?;
         println!("{}", recovery.describe());
         eprintln!("The recovery map is {}", self.out.join("checkerboard.png").display());
@@ -106,18 +111,21 @@ fn pattern(background: &Ensemble, size: [f64; 3], amplitude: f64) -> Vec<f32> {
     (0..grid.count()).map(at).collect()
 }
 
-/// The same job, but from the background model, and with noisy picks through the pattern in place of the real ones.
-fn synthetic_job(background: &Ensemble, pattern: &[f32]) -> Job {
+/// The same job, but from the background model and with synthetic picks: noisy ones through the pattern, or exact
+/// ones through the background alone.
+fn synthetic_job(background: &Ensemble, pattern: Option<&[f32]>) -> Job {
     let Outcome { job, survey, domain, fit, .. } = background.outcome;
     let mean = &background.statistics.mean;
-    let truth: Vec<f32> = mean.iter().zip(pattern).map(|(mean, percent)| mean * (1.0 + percent / 100.0)).collect();
+    let mut truth = mean.clone();
+    truth.iter_mut().zip(pattern.unwrap_or(&[])).for_each(|(velocity, percent)| *velocity *= 1.0 + percent / 100.0);
     let times = Traveltimes::new(survey, domain, &job.settings.solver).through(&truth);
 
     let mut job = job.clone();
     let mut stream = Stream::new(job.settings.solver.seed, Purpose::Synthetic, 0, 1);
     for ((pick, fit), time) in survey.picks.iter().zip(fit).zip(times) {
+        let noise = pattern.map_or(0.0, |_| fit.sigma * stream.normal());
         // A time that the noise made negative would be dropped, and the survey would no longer be the same.
-        job.picks.rows[pick.row].time = (time + fit.sigma * stream.normal()).max(0.01 * time);
+        job.picks.rows[pick.row].time = (time + noise).max(0.01 * time);
     }
     job.name = format!("checkerboard of {}", job.name);
     job.files.start = Some(Field { grid: background.grid, located: true, values: mean.clone() });

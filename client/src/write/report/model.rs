@@ -133,6 +133,9 @@ impl<'a> Model<'a> {
         let caption =
             "A sample of the rays through the model shown above, and how many of all the rays cross each cell.";
         match sections.dimension() {
+            1 => {
+                vec![Panel::still("rays", "A sample of the rays through the layers.", Figure::of([rays("Rays", cut)]))]
+            }
             3 => vec![
                 Panel::still("rays", caption, Figure::of([rays("Rays, seen along y", cut), density(cut)])),
                 self.slices("coverage", "Ray coverage on depth slices.", sections.best_seen(), |cut| {
@@ -235,7 +238,11 @@ impl<'a> Model<'a> {
         let mut plot =
             self.against_depth(title, Axis::velocity("Velocity", [slowest.max(0.0), fastest]).padded(), place, size);
         if ensemble.has_spread() {
-            plot.band("95% interval", BLUE.faint(0.18), low.into_iter().zip(high).map(<[Xy; 2]>::from));
+            plot.band(
+                if size[0] > 300.0 { "95% interval" } else { "95%" },
+                BLUE.faint(0.18),
+                low.into_iter().zip(high).map(<[Xy; 2]>::from),
+            );
         }
         if ensemble.has_spread() && size[0] > 300.0 {
             let some = thinned(outcome.particles.len(), 10).into_iter();

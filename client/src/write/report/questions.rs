@@ -123,7 +123,7 @@ impl Question<'_> {
     fn probability(&self) -> Vec<Plot> {
         let (sections, ensemble) = (self.sections, self.sections.ensemble);
         let plot = || {
-            let scale = Scale::new(Palette::Amount, Axis::new("Probability", [0.0, 1.0]));
+            let scale = Scale::new(Palette::Signed, Axis::new("Probability", [0.0, 1.0]));
             let title = format!("Probability of more than {}", self.name);
             sections
                 .plot(&title, sections.middle(), &scale, |node| ensemble.exceeds_at_node(node, self.velocity) as f32)

@@ -4,18 +4,20 @@ use steinray_common::grid::{Grid, Point, X, Y, Z};
 use steinray_common::picks::Vertical;
 
 use super::thinned;
-use crate::write::ensemble::{Ensemble, SEEN};
+use crate::write::ensemble::{Ensemble, SEEN, neighbourhood_mean};
 use crate::write::figure::colour::{INK, RED, Scale, WHITE};
 use crate::write::figure::{Axis, Marker, Paint, Plot, Raster, Xy};
 use crate::write::length;
 
 /// The largest frames, in pixels.
-const SECTION: Xy = [840.0, 400.0];
+const SECTION: Xy = [840.0, 370.0];
 const MAP: Xy = [322.0, 400.0];
 /// A section flatter than this is stretched.
 const LEAST_HEIGHT: f64 = 135.0;
 /// How much colour is left where no ray passes.
 const FADED: f32 = 0.22;
+/// How much is left in a gap between rays, as a share of that of the rays beneath it.
+const ENCLOSED: f32 = 0.8;
 
 /// The plane of nodes at one position along an axis.
 #[derive(Clone, Copy)]
@@ -41,11 +43,19 @@ pub struct Sections<'a> {
 
 impl<'a> Sections<'a> {
     pub fn new(ensemble: &'a Ensemble<'a>) -> Self {
-        let strength = |(node, &rays): (usize, &f32)| {
-            let seen = if ensemble.outcome.domain.is_fixed(node) { 1.0 } else { 0.5 + 0.5 * (rays / SEEN).log2() };
-            FADED + (1.0 - FADED) * seen.clamp(0.0, 1.0)
-        };
-        let strength = ensemble.coverage.iter().enumerate().map(strength).collect();
+        let (grid, domain) = (&ensemble.grid, &ensemble.outcome.domain);
+        let seen = |&rays: &f32| (0.75 + 0.25 * (rays / SEEN).log2()).clamp(0.0, 1.0);
+        let mut seen: Vec<f32> = ensemble.coverage.iter().map(seen).collect();
+        let mut beneath = vec![0.0_f32; grid.columns()];
+        for (node, seen) in seen.iter_mut().enumerate().rev() {
+            let beneath = &mut beneath[node % grid.columns()];
+            *beneath = beneath.max(*seen);
+            *seen = seen.max(ENCLOSED * *beneath);
+        }
+        // A ray is sensitive to the ground around it, so the fade has no sharp edge.
+        let soften = |values: &[f32]| neighbourhood_mean(grid, values, grid.nodes.map(|nodes| (nodes + 20) / 50));
+        let strength = |(node, seen)| if domain.is_fixed(node) { 1.0 } else { FADED + (1.0 - FADED) * seen };
+        let strength = soften(&soften(&seen)).into_iter().enumerate().map(strength).collect();
         Self { ensemble, grid: ensemble.outcome.domain.grid, strength }
     }
 
@@ -181,7 +191,11 @@ impl<'a> Sections<'a> {
             let reach = if cut.axis == Z || self.dimension() < 3 { f64::INFINITY } else { self.grid.spacing[cut.axis] };
             let near: Vec<&Point> = sensors.iter().filter(|sensor| (sensor[cut.axis] - level).abs() <= reach).collect();
             let crowded = cut.axis == Z || near.len() > 130;
-            let marker = if crowded { Marker::Dot(if name == "Source" { 1.9 } else { 1.2 }) } else { marker };
+            let marker = if crowded && (name == "Receiver" || near.len() > 40) {
+                Marker::Dot((22.0 / (near.len() as f64).sqrt()).clamp(1.2, 2.8))
+            } else {
+                marker
+            };
             let points = thinned(near.len(), 600).into_iter().map(|k| self.project(cut, *near[k]));
             plot.markers(name, marker, colour, points);
         }

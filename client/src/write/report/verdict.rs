@@ -1,5 +1,7 @@
 //! The plain words that open the report: did it fit, did it settle, how deep can it be trusted, what was assumed.
 
+use std::collections::BTreeMap;
+
 use steinray_common::dense::quantile;
 use steinray_common::grid::Z;
 use steinray_common::outcome::Outcome;
@@ -9,6 +11,9 @@ use crate::write::ensemble::Ensemble;
 use crate::write::figure::escape;
 use crate::write::summary::{Misfit, describe_withheld, model_error};
 use crate::write::{duration, length, rounded};
+
+/// The picks have told something where the spread is below this share of what it is beyond the rays.
+const NARROWED: f64 = 0.75;
 
 /// A class of page.css, a headline, and the sentences under it.
 type Answer = (&'static str, String, Vec<String>);
@@ -40,7 +45,7 @@ pub fn html(ensemble: &Ensemble) -> String {
         format!("<div class=\"card {tone}\"><h3>{question}</h3><strong>{headline}</strong><p>{text}</p></div>\n")
     };
     let list = |tone: &str, heading: &str, items: &[String]| {
-        let items: String = items.iter().map(|item| format!("<li>{}</li>", escape(item))).collect();
+        let items: String = items.iter().map(|item| format!("<li>{}</li>", with_code(item))).collect();
         if items.is_empty() {
             items
         } else {
@@ -60,10 +65,19 @@ pub fn html(ensemble: &Ensemble) -> String {
     )
 }
 
+/// Escapes a note, and sets the settings that it names in backticks as code.
+fn with_code(note: &str) -> String {
+    let part = |(index, part)| if index % 2 == 0 { escape(part) } else { format!("<code>{}</code>", escape(part)) };
+    note.split('`').enumerate().map(part).collect()
+}
+
 fn fit(outcome: &Outcome) -> Answer {
     let (all, trusted) = (Misfit::fitted(outcome), Misfit::trusted(outcome));
     let (tone, headline, advice) = match trusted.chi2 {
-        ..0.3 => ("doubt", "Closer than the noise", "The noise level may be set too high, which costs detail."),
+        // The mean of an ensemble fits more closely than its members, so they are the ones to judge by.
+        ..0.3 if outcome.particles.iter().all(|particle| particle.chi2 < 0.5) => {
+            ("doubt", "Closer than the noise", "The noise level may be set too high, which costs detail.")
+        }
         ..1.5 => ("good", "Yes, to the noise level", ""),
         ..4.0 => ("doubt", "Nearly", "The misfit is above the noise level, so the intervals may be too narrow."),
         _ => ("bad", "No", "Check the picks, the noise level and the grid before using this model."),
@@ -107,23 +121,48 @@ fn depth(ensemble: &Ensemble) -> Answer {
         return ("bad", "Nowhere".into(), vec!["Too few rays cross the model to constrain any part of it.".into()]);
     }
     let [typical, most] = [0.5, 1.0].map(|share| quantile(depths.iter().copied(), share));
-    let mut sentences = vec![if most - typical > ensemble.grid.spacing[Z] {
-        format!("Rays reach that far below the surface under half of the survey, and {} at most.", length(most))
+    let reach = if most - typical > ensemble.grid.spacing[Z] {
+        format!("Rays reach {} under half of the survey, and {} at most.", length(typical), length(most))
     } else {
-        "Rays reach that far below the surface.".into()
-    }];
-    let spread = |seen: bool| {
-        let (statistics, nodes) = (&ensemble.statistics, ensemble.nodes(seen));
-        let percent = nodes.iter().map(|&node| f64::from(100.0 * statistics.std[node] / statistics.mean[node]));
-        (ensemble.has_spread() && !nodes.is_empty()).then(|| quantile(percent, 0.5))
+        format!("Rays reach {} below the surface.", length(typical))
     };
-    sentences.extend(
-        spread(true)
-            .map(|seen| format!("Where they pass, one standard deviation is typically {seen:.1}% of velocity.")),
-    );
-    sentences.push(match spread(false) {
-        Some(unseen) => format!("Elsewhere it is {unseen:.1}%, and the model mostly repeats the assumptions."),
-        None => "Beyond them a model only repeats its assumptions.".into(),
-    });
-    ("plain", format!("To about {}", length(typical)), sentences)
+    let headline = |depth: f64| format!("To about {}", length(depth));
+    let (grid, statistics) = (&ensemble.grid, &ensemble.statistics);
+    let spread = |nodes: &[usize]| {
+        quantile(nodes.iter().map(|&node| f64::from(100.0 * statistics.std[node] / statistics.mean[node])), 0.5)
+    };
+    let (seen, beyond) = (ensemble.nodes(true), spread(&ensemble.nodes(false)));
+    if !ensemble.has_spread() || beyond.is_nan() {
+        return ("plain", headline(typical), vec![reach, "Beyond them a model only repeats its assumptions.".into()]);
+    }
+
+    let mut levels: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
+    for &node in &seen {
+        let point = grid.position(node);
+        levels.entry(((point[Z] - ensemble.ground(point)) / grid.spacing[Z]).round() as usize).or_default().push(node);
+    }
+    // The depth that best parts narrowed levels from wide ones, so that no single noisy level decides it.
+    let (mut balance, mut best, mut last) = (0, 0, None);
+    for (&level, nodes) in &levels {
+        balance += if spread(nodes) < NARROWED * beyond { 1 } else { -1 };
+        if balance >= best.max(1) {
+            (best, last) = (balance, Some(level));
+        }
+    }
+    let compared = |inside: f64, place: &str| {
+        format!(
+            "One standard deviation is typically {inside:.0}% of velocity {place}, and {beyond:.0}% where no ray passes."
+        )
+    };
+    let Some(last) = last else {
+        let advice = "Trust broad features, not the value at one point.".into();
+        return (
+            "doubt",
+            format!("Loosely, to {}", length(typical)),
+            vec![reach, compared(spread(&seen), "along them"), advice],
+        );
+    };
+    let above: Vec<usize> = levels.range(..=last).flat_map(|level| level.1).copied().collect();
+    let trusted = (last.max(1) as f64 * grid.spacing[Z]).min(typical);
+    ("plain", headline(trusted), vec![compared(spread(&above), "down to there"), reach])
 }

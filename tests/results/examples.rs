@@ -1,0 +1,42 @@
+//! The bundled examples are what `steinray example` writes, and they are valid jobs.
+
+use std::fs;
+
+use super::{Desk, assert_close, columns};
+use crate::support::repository;
+
+#[test]
+fn the_bundled_examples_are_current() {
+    let desk = Desk::new();
+    for name in ["vsp", "refraction", "crosshole", "salt2d", "3d"] {
+        desk.run(&format!("example {name}"));
+        let bundled = |file: &str| fs::read(repository(&format!("examples/{name}/{file}"))).unwrap();
+        for file in ["job.toml", "truth.npy"] {
+            let remedy = format!("run: steinray example {name} --out examples/{name} --overwrite");
+            assert!(desk.bytes(&format!("{name}/{file}")) == bundled(file), "{remedy}");
+        }
+        // Times may differ in their last digit from one kind of processor to another.
+        let picks = columns(&String::from_utf8(bundled("picks.csv")).unwrap());
+        for (column, values) in desk.table(&format!("{name}/picks.csv")) {
+            assert_close(&values, &picks[&column], 0.25 * picks["error"][0]);
+        }
+        let check: serde_json::Value =
+            serde_json::from_str(&desk.run(&format!("check {name}/job.toml --json"))).unwrap();
+        assert_eq!(check["picks"], picks["time"].len());
+    }
+    desk.refuses("example vsp", "--overwrite");
+}
+
+#[test]
+fn every_command_shows_an_example() {
+    let desk = Desk::new();
+    let help = desk.run("--help");
+    let listed = help.lines().skip_while(|line| *line != "Commands:").skip(1).take_while(|line| !line.is_empty());
+    let commands: Vec<&str> =
+        listed.filter_map(|line| line.split_whitespace().next()).filter(|&c| c != "help").collect();
+    assert!(commands.contains(&"forward"));
+    for command in commands {
+        let help = desk.run(&format!("{command} --help"));
+        assert!(help.split_once("Example").is_some_and(|(_, examples)| examples.contains(command)), "{command}");
+    }
+}
