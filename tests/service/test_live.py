@@ -68,7 +68,9 @@ def running(*command: object) -> Iterator[subprocess.Popen[str]]:
 def cluster(binary: Path, steinray: Callable[..., str], browser: Browser, tmp_path: Path) -> Iterator[Cluster]:
     token, file = secrets.token_hex(12), tmp_path / "token"
     file.write_text(token)
-    with running(binary, "master", "--state", tmp_path / "state", "--listen", "127.0.0.1:0", "--token-file", file) as master:
+    with running(
+        binary, "master", "--state", tmp_path / "state", "--listen", "127.0.0.1:0", "--token-file", file
+    ) as master:
         assert master.stdout
         url = master.stdout.readline().strip()
         flags = ["--master", url, "--token-file", str(file)]

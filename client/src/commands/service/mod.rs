@@ -46,15 +46,19 @@ It prints its URL on stdout. That URL is also a live page for a browser, and /me
     #[command(after_help = "Example:\n  steinray fetch $id --master http://127.0.0.1:7461 --out result")]
     Fetch(jobs::Fetch),
     /// List a master's jobs and workers
+    #[command(after_help = "Example:\n  steinray jobs --master http://127.0.0.1:7461")]
     Jobs(listing::List),
     /// Show one job's state, notes and settings
+    #[command(after_help = "Example:\n  steinray inspect $id --master http://127.0.0.1:7461")]
     Inspect(listing::Inspect),
     /// Stop a job, keeping its last checkpoint
+    #[command(after_help = "Example:\n  steinray cancel $id --master http://127.0.0.1:7461")]
     Cancel(Target),
     /// Run a finished job for more iterations, or finish a failed or cancelled one
     #[command(after_help = "Example:\n  steinray continue $id --master http://127.0.0.1:7461 --iterations 20")]
     Continue(jobs::Continue),
     /// Remove a job that has ended, with its result
+    #[command(after_help = "Example:\n  steinray delete $id --master http://127.0.0.1:7461")]
     Delete(Target),
     /// Exit with 0 if a master or a worker is well, for container probes
     #[command(after_help = "\
