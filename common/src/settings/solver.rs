@@ -52,6 +52,8 @@ pub struct SolverSettings {
     pub transport_alpha: Option<f64>,
     /// The penalty as a share of the largest eigenvalue of J J', where it is not given.
     pub delta: Option<f64>,
+    /// Cool from the start model's misfit to the noise level, then let the penalty grow.
+    pub anneal: Option<bool>,
     /// The penalty on the proximal priors' split variables.
     pub beta: Option<f64>,
     pub average: Average,

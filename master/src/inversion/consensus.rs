@@ -37,6 +37,7 @@ pub(super) struct Iteration<'a> {
     pub problem: &'a Problem,
     pub weight: Vec<f64>,
     pub alpha: f64,
+    pub rule: PenaltyRule,
     /// The share of the spectral radius, for that rule.
     pub delta: f64,
     /// Step the data multipliers with this linearisation's residual.
@@ -134,7 +135,7 @@ impl Iteration<'_> {
     fn local_updates(&self, pool: &dyn Pool, slowness: &[Array], wave: &mut [Member<'_>], sweep: usize) -> Result<()> {
         let (layout, solver) = (&self.problem.layout, &self.problem.settings.solver);
         let (first, weighted) = (sweep == 0, solver.average == Average::Weighted);
-        let (ascend, fixed) = (self.ascend && first, solver.penalty == PenaltyRule::Fixed);
+        let (ascend, fixed) = (self.ascend && first, self.rule == PenaltyRule::Fixed);
         let prepare = |member: &mut Member<'_>| {
             let particle = &mut *member.particle;
             if first && fixed && particle.penalty[0] != self.alpha {
@@ -157,7 +158,7 @@ impl Iteration<'_> {
                     weight: self.weight[picks.clone()].to_vec(),
                     dual: particle.dual[picks].to_vec(),
                     penalty: particle.penalty[block.parts.clone()].to_vec(),
-                    rule: (first && !fixed).then_some((solver.penalty, self.delta)),
+                    rule: (first && !fixed).then_some((self.rule, self.delta)),
                     weighted,
                     keep: Some(sweep + 1) < solver.sweeps || solver.duals == Duals::Literal,
                 })

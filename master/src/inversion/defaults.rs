@@ -1,7 +1,10 @@
 //! Fills in the noise, prior and solver settings that a job leaves open.
 
 use steinray_common::dense::quantile;
-use steinray_common::settings::{Choice, Method, PenaltyRule, Settings, SolverSettings, Transport};
+use steinray_common::geometry::Block;
+use steinray_common::settings::{
+    Average, Choice, Method, Multipliers, NoiseSettings, PenaltyRule, Settings, SolverSettings, Transport,
+};
 use steinray_common::task::{Sweep, Work};
 use steinray_common::{Error, Result};
 
@@ -10,11 +13,12 @@ use crate::pool::Pool;
 use crate::problem::{Layout, Problem, is_withheld};
 use crate::{mcmc, tune};
 
-/// The penalty as a share of the largest eigenvalue of J J'.
-pub(super) const DELTA: f64 = 0.02;
+/// The penalty as a share of the largest eigenvalue of J J': at first if it is to grow, and if it is not.
+const ANNEALED_DELTA: f64 = 0.01;
+const STEADY_DELTA: f64 = 0.05;
 
 /// The same in the transport after a warm-up. The noise term shakes the best-resolved modes by about the inverse.
-const TRANSPORT_DELTA: f64 = 0.5;
+const TRANSPORT_DELTA: f64 = 1.0;
 
 /// What the particles of one wave may take, on the master and in the workers' caches together.
 const WAVE_BYTES: f64 = 1e9;
@@ -48,9 +52,11 @@ pub(super) fn resolve(plan: &Plan, pool: &dyn Pool) -> Result<(Settings, Vec<Str
     }
     schedule(&mut settings.solver, plan.domain.layered);
 
-    let problem = Problem::new(plan, Settings { noise: without_delays(&settings), ..settings.clone() });
+    // The delays' unit follows from the penalty, so they cannot yet take part.
+    let noise = NoiseSettings { statics: Some(false), ..settings.noise.clone() };
+    let problem = Problem::new(plan, Settings { noise, ..settings.clone() });
     let solver = &mut settings.solver;
-    let delta = *solver.delta.get_or_insert(DELTA);
+    let delta = *solver.delta.get_or_insert(if solver.anneal == Some(true) { ANNEALED_DELTA } else { STEADY_DELTA });
     let radius = typical_radius(&problem, pool)?;
     let alpha = *solver.alpha.get_or_insert(tune::rounded(delta * radius));
     if solver.method == Method::Svgd && solver.warm_up > Some(0) {
@@ -62,21 +68,20 @@ pub(super) fn resolve(plan: &Plan, pool: &dyn Pool) -> Result<(Settings, Vec<Str
     Ok((settings, notes))
 }
 
-fn without_delays(settings: &Settings) -> steinray_common::settings::NoiseSettings {
-    steinray_common::settings::NoiseSettings { statics: Some(false), ..settings.noise.clone() }
-}
-
 fn schedule(solver: &mut SolverSettings, layered: bool) {
     let iterations = *solver.iterations.get_or_insert(30);
+    let cycle = *solver.cycle.get_or_insert(iterations);
     solver.tolerance.get_or_insert(0.01);
     let stochastic = solver.transport == Transport::Stochastic;
     let paper = matches!(solver.transport, Transport::Paper | Transport::Printed) && solver.method == Method::Svgd;
-    solver.sweeps.get_or_insert(if paper { 1 } else { 10 });
+    solver.sweeps.get_or_insert(if paper { 1 } else { 5 });
+    // The paper's own settings run as the paper has them, and a run that may stop cannot plan on its length.
+    let as_in_paper = solver.average == Average::Plain || solver.multipliers == Multipliers::Always || !stochastic;
+    solver.anneal.get_or_insert(!as_in_paper && !solver.stop_early);
     match solver.method {
         Method::Map => (solver.particles, solver.lead_in) = (Some(1), Some(0)),
         Method::Svgd => {
             solver.particles.get_or_insert(32);
-            let cycle = *solver.cycle.get_or_insert(iterations);
             // With few unknowns the transport mixes within a run, and is worth more of it.
             let transport = cycle.div_ceil(if layered { 2 } else { 5 });
             solver.warm_up.get_or_insert(if stochastic { cycle - transport } else { 0 });
@@ -100,7 +105,7 @@ fn schedule(solver: &mut SolverSettings, layered: bool) {
 fn typical_radius(problem: &Problem, pool: &dyn Pool) -> Result<f64> {
     let layout = &problem.layout;
     let weight = problem.weights(&vec![1.0; layout.order.len()]);
-    let probe = |block: &steinray_common::geometry::Block| {
+    let probe = |block: &Block| {
         Work::Sweep(Sweep {
             step: None,
             previous: None,

@@ -1,59 +1,21 @@
-//! The schedule: which kind of iteration comes next, and what is done to the ensemble before it.
-//!
-//! One model is fitted first (the lead-in). The ensemble is drawn around it; in the warm-up each particle fits its
-//! own randomised copy of the problem, which for a linear Gaussian one is exact sampling; then SVGD transports it.
+//! One iteration of each kind, and what is done to the ensemble before it.
 
 use rayon::prelude::*;
 use steinray_common::Result;
 use steinray_common::diagnostics::Diagnostics;
-use steinray_common::settings::{Method, Multipliers, SolverSettings};
+use steinray_common::settings::{Method, Multipliers, PenaltyRule, SolverSettings};
 
+use super::State;
 use super::consensus::{Iteration, Motion};
 use super::monitor::{self, Member};
 use super::particle::Particle;
+use super::schedule::{Annealing, Stage, opening};
 use super::transport::Kernel;
-use super::{State, defaults};
 use crate::mcmc::Chains;
 use crate::plan::Plan;
 use crate::pool::Pool;
 use crate::problem::Problem;
 use crate::robust;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Stage {
-    Fit,
-    WarmUp,
-    Transport,
-    BurnIn,
-    Sampling,
-}
-
-impl Stage {
-    pub fn at(solver: &SolverSettings, position: usize) -> Self {
-        match solver.method {
-            Method::Map => Self::Fit,
-            Method::Svgd if Some(position % solver.cycle.unwrap_or(1)) < solver.warm_up => Self::WarmUp,
-            Method::Svgd => Self::Transport,
-            Method::Mcmc if Some(position) < solver.warm_up => Self::BurnIn,
-            Method::Mcmc => Self::Sampling,
-        }
-    }
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Fit => "fit",
-            Self::WarmUp => "warm-up",
-            Self::Transport => "transport",
-            Self::BurnIn => "burn-in",
-            Self::Sampling => "sampling",
-        }
-    }
-}
-
-/// Iterations over which the ensemble is opened out. All at once, it would bend the rays beyond the linearisation.
-pub(super) fn opening(solver: &SolverSettings) -> usize {
-    if solver.initial.is_some() { 1 } else { (solver.warm_up.unwrap_or(0) / 4).max(1) }
-}
 
 impl State {
     /// One particle at the start model.
@@ -65,17 +27,21 @@ impl State {
         let (predicted, coverage) = problem.layout.cover(pool, &x)?;
         let start_rms = monitor::rms(problem, &predicted);
         let trust = vec![1.0; predicted.len()];
+        let start_chi2 = robust::scale(problem.fitted().map(|pick| problem.standardised(&predicted, pick))).powi(2);
         Ok(Self {
             particles: vec![Particle::new(problem, x, predicted)],
             trust,
             coverage,
             start_rms,
+            start_chi2,
             ..Self::default()
         })
     }
 
     pub(super) fn lead_in(&mut self, problem: &Problem, pool: &dyn Pool) -> Result<()> {
-        self.iteration(problem, Motion::Descend, false).advance(pool, 0, &mut self.particles)?;
+        let solver = &problem.settings.solver;
+        let annealing = Annealing::new(solver, self.led, solver.lead_in, self.start_chi2);
+        self.iteration(problem, Motion::Descend, annealing, false).advance(pool, 0, &mut self.particles)?;
         self.led += 1;
         if Some(self.led) == problem.settings.solver.lead_in {
             self.coverage = problem.layout.cover(pool, &self.particles[0].x)?.1;
@@ -108,7 +74,8 @@ impl State {
             self.last_ascent = self.history.len();
         }
 
-        let iteration = self.iteration(problem, motion, ascend);
+        let annealing = Annealing::at(solver, self.position, self.start_chi2);
+        let iteration = self.iteration(problem, motion, annealing, ascend);
         let (wave, mut bandwidth) = (solver.wave.unwrap_or(1), 0.0);
         for (index, particles) in self.particles.chunks_mut(wave).enumerate() {
             bandwidth = iteration.advance(pool, index * wave, particles)?;
@@ -147,19 +114,28 @@ impl State {
         }
     }
 
-    fn iteration<'a>(&mut self, problem: &'a Problem, motion: Motion, ascend: bool) -> Iteration<'a> {
+    fn iteration<'a>(
+        &mut self,
+        problem: &'a Problem,
+        motion: Motion,
+        annealing: Annealing,
+        ascend: bool,
+    ) -> Iteration<'a> {
         let solver = &problem.settings.solver;
         if problem.settings.noise.robust == Some(true) {
             self.update_trust(problem);
         }
-        let alpha = solver.alpha.unwrap_or(1.0);
-        let transport_alpha = solver.transport_alpha.filter(|_| matches!(motion, Motion::Transport(_)));
-        let stiffening = transport_alpha.map_or(1.0, |transport_alpha| transport_alpha / alpha);
+        let Annealing { growth, temperature } = annealing;
+        // A penalty chosen from the residual can be small enough for the noise term to shake the fit apart.
+        let stiffened = matches!(motion, Motion::Transport(_)) && solver.transport_alpha.is_some();
+        let rule =
+            if stiffened && solver.penalty != PenaltyRule::Fixed { PenaltyRule::Spectral } else { solver.penalty };
         Iteration {
             problem,
-            weight: problem.weights(&self.trust),
-            alpha: transport_alpha.unwrap_or(alpha),
-            delta: solver.delta.unwrap_or(defaults::DELTA) * stiffening,
+            weight: problem.weights(&self.trust).iter().map(|weight| weight / temperature.sqrt()).collect(),
+            alpha: solver.alpha.unwrap_or(1.0) * growth / temperature,
+            rule,
+            delta: solver.delta.unwrap_or(1.0) * growth,
             ascend,
             sweeps_done: self.history.len() * solver.sweeps.unwrap_or(1),
             motion,

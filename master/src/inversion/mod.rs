@@ -6,6 +6,7 @@ mod iterate;
 mod monitor;
 mod outcome;
 mod particle;
+mod schedule;
 mod transport;
 
 use serde::{Deserialize, Serialize};
@@ -39,6 +40,8 @@ pub struct State {
     coverage: Vec<f32>,
     /// The start model's misfit, in seconds.
     start_rms: f64,
+    /// The same in noise variances, outliers aside.
+    start_chi2: f64,
     /// Lead-in iterations done.
     led: usize,
     /// The next iteration's place in the schedule: the count of those done, and of those skipped by stopping early.

@@ -7,8 +7,8 @@ use steinray_common::settings::{Multipliers, SolverSettings, Transport};
 use steinray_common::{Error, Result};
 
 use super::State;
-use super::iterate::{Stage, opening};
 use super::particle::Particle;
+use super::schedule::{Stage, opening};
 use crate::plan::Plan;
 use crate::problem::Problem;
 
@@ -119,7 +119,10 @@ pub(super) fn check_divergence(problem: &Problem, state: &State) -> Result<()> {
     let solver = &problem.settings.solver;
     let Some(last) = state.history.last() else { return Ok(()) };
     let lost = |row: &Diagnostics| row.rms > 2.0 * state.start_rms.max(state.history[0].rms) && row.chi2 > 25.0;
-    let stays_lost = state.history.len() > opening(solver) + 3 && state.history.iter().rev().take(4).all(lost);
+    // An annealed run passes through poor fits on purpose, and its growing penalty brings it back.
+    let stays_lost = solver.anneal != Some(true)
+        && state.history.len() > opening(solver) + 3
+        && state.history.iter().rev().take(4).all(lost);
     let at_bounds = |particle: &Particle| problem.prior.share_at_bounds(&particle.x);
     let pinned = state.particles.iter().map(at_bounds).sum::<f64>() / state.particles.len() as f64;
     let finite = last.chi2.is_finite() && last.spread.is_finite();
