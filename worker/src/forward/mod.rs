@@ -17,7 +17,7 @@ mod source;
 mod stencil;
 mod sweep;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 mod tile;
 
 use std::cell::Cell;

@@ -7,10 +7,14 @@ use steinray_common::task::SparseRows;
 
 /// Appends `lengths`' row as derivatives with respect to the parameter at free nodes, times `weight`. Leaves it open.
 fn push_nodes(rows: &mut SparseRows, geometry: &Geometry, slowness: &[f32], ray: (&[u32], &[f32]), weight: f32) {
-    for (&node, &length) in ray.0.iter().zip(ray.1) {
-        if !geometry.domain.is_fixed(node as usize) {
-            rows.columns.push(node);
-            rows.values.push(weight * length * geometry.parameter.slope(slowness[node as usize]));
+    let value = |(&node, length): (&u32, &f32)| weight * length * geometry.parameter.slope(slowness[node as usize]);
+    if geometry.domain.fixed.is_empty() {
+        rows.columns.extend(ray.0);
+        rows.values.extend(ray.0.iter().zip(ray.1).map(value));
+    } else {
+        for entry in ray.0.iter().zip(ray.1).filter(|&(&node, _)| !geometry.domain.is_fixed(node as usize)) {
+            rows.columns.push(*entry.0);
+            rows.values.push(value(entry));
         }
     }
 }
@@ -39,6 +43,9 @@ impl Jacobian {
         weights: &[f64],
     ) -> Self {
         let mut rows = SparseRows::default();
+        let entries = rays.clone().map(|ray| lengths.row(ray).0.len() + 2).sum();
+        rows.columns.reserve_exact(entries);
+        rows.values.reserve_exact(entries);
         for (k, (ray, &weight)) in rays.zip(weights).enumerate() {
             if weight > 0.0 {
                 push_nodes(&mut rows, geometry, slowness, lengths.row(ray), weight as f32);
@@ -92,29 +99,8 @@ impl Jacobian {
         self.apply_through(self, y)
     }
 
-    /// A A', built column by column: only rays that share a node meet.
+    /// A A'.
     pub fn gram(&self) -> Vec<f64> {
-        let picks = self.picks();
-        let mut starts = vec![0u32; self.unknowns + 1];
-        self.rows.columns.iter().for_each(|&column| starts[column as usize + 1] += 1);
-        (0..self.unknowns).for_each(|column| starts[column + 1] += starts[column]);
-        let mut ends = starts.clone();
-        let mut entries = vec![(0u32, 0f32); self.rows.values.len()];
-        let mut gram = vec![0.0; picks * picks];
-        for (pick, row) in gram.chunks_mut(picks).enumerate() {
-            let (columns, values) = self.rows.row(pick);
-            for (&column, &value) in columns.iter().zip(values) {
-                let end = &mut ends[column as usize];
-                entries[*end as usize] = (pick as u32, value);
-                *end += 1;
-                for &(other, other_value) in &entries[starts[column as usize] as usize..*end as usize] {
-                    row[other as usize] += f64::from(value) * f64::from(other_value);
-                }
-            }
-        }
-        for row in 0..picks {
-            (row + 1..picks).for_each(|column| gram[row * picks + column] = gram[column * picks + row]);
-        }
-        gram
+        super::gram::gram(&self.rows, self.unknowns)
     }
 }

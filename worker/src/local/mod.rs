@@ -3,6 +3,7 @@
 //! With A the Jacobian in units of the noise, a sweep takes the dual y to
 //! `(A A' + penalty I)^-1 (residual - A step + A w)`, where w is the last local update, and the new one is `A' y`.
 
+mod gram;
 mod jacobian;
 mod penalty;
 
