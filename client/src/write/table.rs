@@ -1,6 +1,5 @@
 //! CSV tables, with numbers at full precision and text that no spreadsheet takes for a formula.
 
-use std::fmt::Write;
 use std::path::Path;
 
 use steinray_common::Result;
@@ -28,18 +27,23 @@ pub fn write_to<'a>(
 ) -> std::io::Result<()> {
     let mut writer = csv::Writer::from_writer(sink);
     writer.write_record(header.iter().map(AsRef::as_ref))?;
-    let mut field = String::new();
+    // Formatting is most of the cost, and a column such as a source's x repeats from row to row.
+    let mut above = vec![(f64::NAN, String::new()); header.len()];
     for row in rows {
-        for cell in row {
-            field.clear();
+        for (cell, (number, digits)) in row.into_iter().zip(&mut above) {
             match cell {
-                Cell::Number(value) if value.is_nan() => Ok(()),
-                Cell::Number(value) => write!(field, "{value}"),
-                Cell::Text(text) if text.starts_with(['=', '+', '-', '@', '\t', '\r']) => write!(field, "'{text}"),
-                Cell::Text(text) => field.write_str(text),
+                Cell::Number(value) if value.is_nan() => writer.write_field("")?,
+                Cell::Number(value) => {
+                    if value.to_bits() != number.to_bits() {
+                        (*number, *digits) = (value, value.to_string());
+                    }
+                    writer.write_field(&digits)?;
+                }
+                Cell::Text(text) if text.starts_with(['=', '+', '-', '@', '\t', '\r']) => {
+                    writer.write_field(format!("'{text}"))?;
+                }
+                Cell::Text(text) => writer.write_field(text)?,
             }
-            .map_err(std::io::Error::other)?;
-            writer.write_field(&field)?;
         }
         writer.write_record(None::<&[u8]>)?;
     }
