@@ -93,6 +93,11 @@ pub fn time_unit(seconds: f64) -> (&'static str, f64) {
         .unwrap_or(("ns", 1e9))
 }
 
+/// The same for velocities, which are far greater for radar.
+pub fn velocity_unit(velocity: f64) -> (&'static str, f64) {
+    if velocity > 1e6 { ("m/µs", 1e-6) } else { ("m/s", 1.0) }
+}
+
 /// A time with its unit, for people.
 pub fn duration(seconds: f64) -> String {
     let (unit, scale) = time_unit(seconds);

@@ -1,7 +1,7 @@
 //! An axis: its range, its unit and its round-numbered ticks.
 
 use super::{Xy, bounds};
-use crate::write::time_unit;
+use crate::write::{time_unit, velocity_unit};
 
 #[derive(Clone)]
 pub struct Axis {
@@ -48,9 +48,8 @@ impl Axis {
         Self::with_unit(name, range, time_unit(range[0].abs().max(range[1].abs())))
     }
 
-    /// Radar velocities are in m/µs.
     pub fn velocity(name: &str, range: Xy) -> Self {
-        Self::with_unit(name, range, if range[1] > 1e6 { ("m/µs", 1e-6) } else { ("m/s", 1.0) })
+        Self::with_unit(name, range, velocity_unit(range[1]))
     }
 
     /// Widened so that nothing is drawn on the frame.

@@ -121,7 +121,11 @@ fn curves(survey: &Survey, [sources, receivers]: &[End; 2], rows: &[Row]) -> Plo
         if receivers.numbered {
             plot.markers("Predicted", Marker::Dot(3.0), BLUE.faint(0.3), predicted);
         } else {
-            plot.line("Predicted", Paint::Line(BLUE.faint(0.75), 1.3), predicted);
+            // A line across a gap in the spread would show times that were never predicted.
+            let points: Vec<Xy> = predicted.collect();
+            let gap = 5.0 * quantile(points.windows(2).map(|pair| pair[1][0] - pair[0][0]), 0.9);
+            let runs = points.chunk_by(|a, b| b[0] - a[0] <= gap).map(<[Xy]>::to_vec);
+            plot.paths("Predicted", Paint::Line(BLUE.faint(0.75), 1.3), runs);
         }
     }
     dots(&mut plot, "Observed", &rows, |row| [along(row), row.0.time]);

@@ -9,7 +9,7 @@ use super::section::{Cut, Sections};
 use crate::write::ensemble::{Horizon, SEEN};
 use crate::write::figure::colour::{BLUE, GREY, Palette, RED, Scale};
 use crate::write::figure::{Axis, Figure, Paint, Plot, Xy, ticks};
-use crate::write::{length, rounded};
+use crate::write::{length, rounded, velocity_unit};
 
 /// `range` is that of the velocities worth asking about.
 pub fn panels(sections: &Sections, [slowest, fastest]: Xy) -> Vec<Panel> {
@@ -21,9 +21,10 @@ pub fn panels(sections: &Sections, [slowest, fastest]: Xy) -> Vec<Panel> {
     }
     let column = |column: usize| ensemble.horizons(ensemble.grid.position(column), &velocities);
     let columns: Vec<Vec<Horizon>> = (0..ensemble.grid.columns()).into_par_iter().map(column).collect();
+    let (unit, scale) = velocity_unit(fastest);
     let frame = |(index, &velocity): (usize, &f64)| {
         let horizons = columns.iter().map(|column| column[index]).collect();
-        let question = Question { sections, velocity, name: format!("{} m/s", rounded(velocity)), horizons };
+        let question = Question { sections, velocity, name: format!("{} {unit}", rounded(velocity * scale)), horizons };
         let plots = match sections.dimension() {
             1 => vec![question.in_layers()],
             2 => [vec![question.along_line()], question.probability()].into_iter().flatten().collect(),
