@@ -1,5 +1,6 @@
 //! End-to-end tests: the `steinray` binary, run as real processes.
 
+mod docs;
 mod input;
 mod method;
 mod results;

@@ -2,6 +2,8 @@
 
 mod gaussian;
 mod literal;
+mod options;
+mod posterior;
 
 use std::sync::Arc;
 
