@@ -7,6 +7,7 @@
 #
 #SBATCH --job-name=steinray
 #SBATCH --ntasks-per-node=1
+#SBATCH --no-kill
 #SBATCH --requeue
 #SBATCH --open-mode=append
 set -euo pipefail
@@ -47,13 +48,14 @@ read -r listening <&"${master[0]}" || fail "the master did not start"
 export STEINRAY_MASTER=http://${STEINRAY_HOST:-$(hostname)}:${listening##*:}
 
 # Under one key, a second allocation finds the job of the first.
-id=$("$steinray" submit "$input" --key slurm "$@") || fail "the job was refused; to start afresh, remove $state"
+id=$("$steinray" submit "$input" --key slurm "$@") || fail "refused; to run another job, first remove $state"
 if [[ $("$steinray" inspect "$id" --json) == *'"state":"failed"'* ]]; then
     "$steinray" continue "$id"
 fi
 
-# The job outlives any one worker or node. Slurm limits each task to its CPUs, and a worker uses those that it has.
-env -u STEINRAY_TOKEN srun --export=ALL --overlap --no-kill --kill-on-bad-exit=0 --wait=0 \
+# The job outlives any one worker.
+step=workers-$$
+env -u STEINRAY_TOKEN srun --job-name="$step" --export=ALL --overlap --no-kill --kill-on-bad-exit=0 --wait=0 \
     ${SLURM_CPUS_PER_TASK:+"--cpus-per-task=$SLURM_CPUS_PER_TASK"} \
     "$steinray" worker ${SLURM_CPUS_PER_TASK:+"--threads=$SLURM_CPUS_PER_TASK"} &
 "$steinray" watch "$id" &
@@ -64,6 +66,9 @@ wait -n || true
 ! kill -0 "$watcher" 2>/dev/null || fail "the master or the last worker has stopped; submit this again to go on"
 [[ $("$steinray" inspect "$id" --json) == *'"state":"succeeded"'* ]] || fail "the job has failed; $state is kept"
 
+# Told to leave, workers exit with 0. Ending srun instead would fill the log of a good run with errors.
+squeue --noheader --steps --jobs="$SLURM_JOB_ID" --format="%i %j" | sed -n "s/ $step\$//p" |
+    xargs -r scancel --signal=TERM 2>/dev/null || true
 "$steinray" fetch "$id" --out "$out"
 stop
 rm -r "$state"

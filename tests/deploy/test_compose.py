@@ -15,7 +15,7 @@ from steinray import AccessError, Client
 COMPOSE = ["docker-compose"] if shutil.which("docker-compose") else ["docker", "compose"]
 
 # While faults strike, each worker gets this share of a core, so that a job of a few CPU seconds outlasts them all.
-SLOW = 0.04
+SLOW = 0.03
 JOB_CPU_SECONDS = 8
 
 
@@ -63,7 +63,7 @@ def stack(image: str, tmp_path: Path) -> Iterator[Stack]:
     stack = Stack(image, tmp_path)
     yield stack
     print(stack.compose("logs", "--no-color"))
-    stack.compose("down", "--volumes", "--timeout", "0")
+    stack.compose("down", "--volumes", "--timeout", "1")
 
 
 def test_the_image_is_small_and_unprivileged(image: str, binary: Path) -> None:
@@ -116,7 +116,7 @@ def test_scaling_a_partition_and_a_restart_change_no_bit(stack: Stack, binary: P
                 return iteration() > before and all(each.completed > answered[each.id] for each in client.workers())
 
             until("progress on every worker", has_moved)
-            print(f"{workers} workers at iteration {iteration()}: {job.status().progress}")
+            print(f"{workers} workers at iteration {iteration()}")
 
         goes_on(1)
         for workers in (3, 2):

@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import signal
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -40,6 +41,15 @@ class Cluster:
     def log(self, id: str) -> str:
         file = self.folder / f"{id}.out"
         return file.read_text() if file.exists() else ""
+
+    def workers(self, id: str) -> list[int]:
+        """The process ids of an allocation's workers, once all have joined."""
+
+        def joined() -> list[int]:
+            processes = re.findall(r'worker joined worker="\S+/(\d+)" threads=1', self.log(id))
+            return list(map(int, processes)) if len(processes) == len(NODES) else []
+
+        return until("a worker on each node", joined)
 
     def ending(self, id: str) -> str:
         def final_state() -> re.Match[str] | None:
@@ -87,23 +97,31 @@ def cluster(binary: Path, tmp_path_factory: pytest.TempPathFactory) -> Iterator[
         until("an empty queue", lambda: not cluster.run("squeue", "--noheader"))
 
 
-def test_a_second_allocation_finishes_the_job_of_the_first(cluster: Cluster, binary: Path, tmp_path: Path) -> None:
-    job, out = long_job(binary, tmp_path, 3), tmp_path / "the result"
-    first = cluster.submit(job, out)
-    until("the second iteration", lambda: re.search(r"(?im)^iteration +2\b", cluster.log(first)))
-    cluster.run("scancel", first)
-    assert cluster.ending(first) == "CANCELLED"
-    assert not (out / "result.nc").exists()
-    [stored] = (tmp_path / "the result.state/jobs").iterdir()
-    assert (stored / "checkpoint.bin").exists() and not (stored / "result.bin").exists()
+def test_a_job_outlives_its_allocations(cluster: Cluster, binary: Path, tmp_path: Path) -> None:
+    job, out, state = long_job(binary, tmp_path, 4), tmp_path / "the result", tmp_path / "the result.state"
 
-    second = cluster.submit(job, out)
-    assert cluster.ending(second) == "COMPLETED"
-    log = cluster.log(second)
-    assert stored.name in log and "job submitted" not in log
-    assert len(re.findall(r"connected master=\S+ threads=1", log)) == 2
+    def is_unfinished() -> bool:
+        [stored] = (state / "jobs").iterdir()
+        return (stored / "checkpoint.bin").exists() and not (stored / "result.bin").exists()
+
+    cancelled = cluster.submit(job, out)
+    until("a checkpoint", lambda: any(state.glob("jobs/*/checkpoint.bin")))
+    cluster.run("scancel", cancelled)
+    assert cluster.ending(cancelled) == "CANCELLED" and is_unfinished()
+
+    deserted = cluster.submit(job, out)
+    for worker in cluster.workers(deserted):
+        os.kill(worker, signal.SIGKILL)
+    assert cluster.ending(deserted) == "FAILED" and is_unfinished()
+    assert "the last worker has stopped" in cluster.log(deserted)
+
+    last = cluster.submit(job, out)
+    os.kill(cluster.workers(last)[0], signal.SIGKILL)
+    assert is_unfinished()
+    assert cluster.ending(last) == "COMPLETED"
+    assert "job submitted" not in cluster.log(last)
     assert (out / "result.nc").read_bytes() == local_result(binary, tmp_path, job).read_bytes()
-    assert not (tmp_path / "the result.state").exists()
+    assert not state.exists()
 
 
 def test_a_refused_job_frees_its_allocation(cluster: Cluster, tmp_path: Path) -> None:
