@@ -202,7 +202,6 @@ fn grant_one(id: WorkerId, worker: &mut Worker, calls: &mut [(&CallId, &mut Call
     }
     calls.sort_by_key(|(_, call)| call.account.served());
     for (call_id, call) in calls {
-        let end = call.window_end(pool);
         // Near the end of a call, a task queued here could have run sooner on whichever worker is free first.
         let ahead = (worker.leases.len() + 1).saturating_sub(worker.threads);
         let leaves_enough = ahead * (pool - worker.threads) <= call.queued.saturating_sub(1) * worker.threads;
@@ -213,10 +212,10 @@ fn grant_one(id: WorkerId, worker: &mut Worker, calls: &mut [(&CallId, &mut Call
             }
             continue;
         }
-        let mut taken = call.take(id, worker.threads, end);
+        let mut taken = call.take(id, worker.threads, pool);
         if taken.is_none() && round == Round::Stealing {
-            call.steal(id, worker.threads, end);
-            taken = call.take(id, worker.threads, end);
+            call.steal(id, worker.threads, pool);
+            taken = call.take(id, worker.threads, pool);
         }
         if let Some((index, task)) = taken {
             worker.grant(**call_id, call, index, task);

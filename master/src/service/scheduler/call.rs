@@ -13,7 +13,7 @@ use super::worker::WorkerId;
 pub(super) type CallId = u64;
 
 /// Updates that wait for an earlier one take at most this many bytes, or `WINDOW_PER_THREAD` for each worker thread.
-const WINDOW_BYTES: usize = 128 << 20;
+const WINDOW_BYTES: usize = 512 << 20;
 const WINDOW_PER_THREAD: usize = 4;
 
 /// Why a task waits for one worker in particular.
@@ -72,7 +72,7 @@ pub(super) struct Call {
     /// Updates handed to the caller, and those of them that it has finished with.
     handed: usize,
     used: usize,
-    update_bytes: usize,
+    pub update_bytes: usize,
     /// Calls of one kind on one geometry take about as long a task.
     pub kind: (u64, u8),
     /// Seconds for a task, on average and at worst. The average is `None` until one of the kind has run.
@@ -167,8 +167,9 @@ impl Call {
         self.held.get(&worker)?.tasks.front().copied()
     }
 
-    /// The first task before `end` that is open or held for `worker`.
-    pub fn take(&mut self, worker: WorkerId, threads: usize, end: usize) -> Option<(usize, Arc<Task>)> {
+    /// The first task within the window that is open or held for `worker`.
+    pub fn take(&mut self, worker: WorkerId, threads: usize, pool_threads: usize) -> Option<(usize, Arc<Task>)> {
+        let end = self.window_end(pool_threads);
         loop {
             let (own, open) = (self.first_held(worker), self.open.front().copied());
             let index = own.into_iter().chain(open).min().filter(|&index| index < end)?;
@@ -177,7 +178,7 @@ impl Call {
                 self.held.get_mut(&worker)?.tasks.pop_front();
             } else {
                 self.open.pop_front();
-                self.hold_same_particle(index, worker, threads);
+                self.hold_same_particle(index, worker, threads, pool_threads);
             }
             // A straggler may have answered it since it was queued again.
             if let Some(task) = &self.slots[index].task {
@@ -186,10 +187,13 @@ impl Call {
         }
     }
 
-    /// The worker that takes a particle's first block is about to have the arrays for the rest.
-    fn hold_same_particle(&mut self, index: usize, worker: WorkerId, threads: usize) {
+    /// The worker that takes a particle's first block is about to have the arrays for the rest. It gets only so
+    /// many that all workers' runs together fill a third of the window, or the others would stall behind its last.
+    fn hold_same_particle(&mut self, index: usize, worker: WorkerId, threads: usize, pool_threads: usize) {
+        let run = self.window(pool_threads) * threads / (3 * pool_threads);
         let particle = |slot: &Slot| slot.task.as_ref().map(|task| task.slowness.id);
         while let Some(&next) = self.open.front()
+            && next < index + run
             && self.slots[next].attempts == 0
             && particle(&self.slots[next]) == particle(&self.slots[index])
         {
@@ -199,9 +203,10 @@ impl Call {
         }
     }
 
-    /// Moves tasks before `end` to the idle `thief` from the worker that is furthest behind, if they would finish
-    /// sooner for it.
-    pub fn steal(&mut self, thief: WorkerId, threads: usize, end: usize) {
+    /// Moves tasks within the window to the idle `thief` from the worker that is furthest behind, if they would
+    /// finish sooner for it.
+    pub fn steal(&mut self, thief: WorkerId, threads: usize, pool_threads: usize) {
+        let end = self.window_end(pool_threads);
         let worthwhile = |(&victim, held): (&WorkerId, &Held)| {
             let waiting = held.tasks.partition_point(|&index| index < end);
             let advantage = self.slots[held.tasks[waiting.checked_sub(1)?]].hold.advantage();

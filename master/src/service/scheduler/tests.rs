@@ -94,11 +94,15 @@ impl Rig {
         Peer { id, shipments, holdings, tasks, arrivals, resident, released }
     }
 
-    fn post(&self, geometry: &Arc<Shared<Geometry>>, models: &[Array], work: &Work) -> CallId {
+    fn call(&self, geometry: &Arc<Shared<Geometry>>, models: &[Array], work: &Work) -> Call {
         let task =
             |index: usize| Task { block: index % BLOCKS, slowness: models[index / BLOCKS].clone(), work: work.clone() };
         let tasks = (0..models.len() * BLOCKS).map(task).collect();
-        let call = Call::new(self.scheduler.pool("job").account, geometry.clone(), tasks).unwrap();
+        Call::new(self.scheduler.pool("job").account, geometry.clone(), tasks).unwrap()
+    }
+
+    fn post(&self, geometry: &Arc<Shared<Geometry>>, models: &[Array], work: &Work) -> CallId {
+        let call = self.call(geometry, models, work);
         self.scheduler.board().post(call)
     }
 
@@ -263,6 +267,39 @@ fn jobs_get_equal_time_however_long_their_tasks() {
         rig.send(&peer, lease, [1.0, 0.25][job], update(&task));
     }
     assert!(f64::abs(used[0] - used[1]) <= 4.0, "{used:?}");
+}
+
+#[test]
+fn two_hundred_workers_stay_busy_by_a_simulated_clock() {
+    // The sizes of an update in the paper's 2D and 3D cases, which set how far tasks may run ahead.
+    for update_bytes in [200_000, 1_800_000] {
+        let rig = Rig::new();
+        let mut peers: Vec<Peer> = (0..200).map(|_| rig.join(u64::MAX)).collect();
+        let mut call = rig.call(&geometry(4), &models(1300), &Work::Times);
+        call.update_bytes = update_bytes;
+        let call = rig.scheduler.board().post(call);
+        let (mut finishes, mut now, mut busy, mut collected) = (vec![None; peers.len()], 0, 0, 0);
+        loop {
+            for (peer, finish) in peers.iter_mut().zip(&mut finishes) {
+                if finish.is_none() && peer.read() > 0 {
+                    let milliseconds = 800 + (peer.tasks[0].0 * 37 + peer.id * 61) % 401;
+                    busy += milliseconds;
+                    *finish = Some(now + milliseconds);
+                }
+            }
+            let running = finishes.iter().enumerate().filter_map(|(which, finish)| Some(((*finish)?, which)));
+            let Some((time, which)) = running.min() else { break };
+            (now, finishes[which]) = (time, None);
+            rig.answer(&mut peers[which], update);
+            while let count @ 1.. = rig.collect(call).unwrap().len() {
+                collected += count;
+            }
+        }
+        assert_eq!(collected, 1300 * BLOCKS);
+        let share = busy as f64 / (now * 200) as f64;
+        println!("updates of {update_bytes} bytes: {:.1}% busy", 100.0 * share);
+        assert!(share > 0.9);
+    }
 }
 
 proptest! {
