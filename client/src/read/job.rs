@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use steinray_common::grid::Y;
 use steinray_common::job::{Attachments, Field, Job};
 use steinray_common::settings::{PickFormat, SEAFLOOR_FROM_INSTRUMENTS, Settings, Start};
 use steinray_common::survey::Survey;
@@ -25,6 +26,13 @@ pub fn job(input: &Path, overrides: &[String]) -> Result<Job> {
     let text = if is_job_file(input) { Text::open(path) } else { Text::open(input) }?;
     let Reading { table, format, mut notes, topography, .. } = Reading::new(&text, reading, &surfaces, true)?;
 
+    for (key, points) in [("grid.topography", &surfaces.topography), ("grid.seafloor", &surfaces.seafloor)] {
+        if !table.has_y && points.as_ref().is_some_and(|points| points.positions.iter().any(|point| point[Y] != 0.0)) {
+            let problem =
+                "its points have a y, but the picks have none; give two columns: x along the line, and height";
+            return Err(Error::setting(key, problem));
+        }
+    }
     let in_sense = |points: Option<points::Points>| points.map(|points| points.in_sense(table.vertical));
     let files = Attachments {
         start: load("prior.start", settings.prior.start_file(), |path| grid(path, reading))?,
@@ -51,7 +59,7 @@ fn is_job_file(path: &Path) -> bool {
 fn settings(input: &Path, overrides: &[String]) -> Result<Settings> {
     let mut settings;
     if is_job_file(input) {
-        let text = Text::open(input)?;
+        let text = Text::open_verbatim(input)?;
         // A fault that the file has by itself is reported with the file's name.
         let in_file = |error: Error| match Settings::from_toml(&text.content, &[]) {
             Err(own) if own.to_string() == error.to_string() => text.error(error),

@@ -9,8 +9,9 @@ use steinray_common::{Error, Result};
 
 use super::number;
 
-/// The largest text file that is read, in bytes.
+/// The largest data file and job file that are read as text, in bytes.
 const MOST_TEXT: u64 = 1_000_000_000;
+const MOST_JOB_TEXT: u64 = 1_000_000;
 
 /// The longest line that is read, in bytes.
 const LONGEST_LINE: usize = 4_000_000;
@@ -57,7 +58,20 @@ impl Text {
         Self::decode(path.display().to_string(), &bytes(path, MOST_TEXT)?)
     }
 
+    /// Leaves every character as it is, for a file that holds paths.
+    pub fn open_verbatim(path: &Path) -> Result<Self> {
+        Self::verbatim(path.display().to_string(), &bytes(path, MOST_JOB_TEXT)?)
+    }
+
     pub fn decode(name: String, bytes: &[u8]) -> Result<Self> {
+        let Self { name, content } = Self::verbatim(name, bytes)?;
+        Ok(Self {
+            name,
+            content: if content.is_ascii() { content } else { content.chars().filter_map(plain).collect() },
+        })
+    }
+
+    fn verbatim(name: String, bytes: &[u8]) -> Result<Self> {
         let refuse = |problem: &str| Err(Error::input(format!("{name}: {problem}")));
         match bytes {
             [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
@@ -69,7 +83,7 @@ impl Text {
         }
         let decoded = encoding_of(bytes).decode(bytes).0;
         let content = decoded.trim_end_matches(['\0', '\x1a']).replace("\r\r\n", "\n").replace("\r\n", "\n");
-        let content: String = content.chars().filter_map(plain).collect();
+        let content = content.replace('\r', "\n");
         if content.contains('\0') {
             return refuse("this is a binary file, not text; export it as text");
         }
@@ -169,10 +183,11 @@ fn encoding_of(bytes: &[u8]) -> &'static Encoding {
 /// The plain form of what word processors and other systems put in text.
 fn plain(c: char) -> Option<char> {
     match c {
-        '\r' | '\u{85}' | '\u{2028}' | '\u{2029}' => Some('\n'),
+        '\u{85}' | '\u{2028}' | '\u{2029}' => Some('\n'),
         '\u{feff}' | '\u{200b}'..='\u{200f}' | '\u{2060}' => None,
         '\u{a0}' | '\u{2007}' | '\u{2009}' | '\u{202f}' | '\u{3000}' => Some(' '),
         '\u{2212}' => Some('-'),
+        '\u{ff01}'..='\u{ff5e}' => char::from_u32(u32::from(c) - 0xfee0),
         _ => Some(c),
     }
 }

@@ -60,7 +60,7 @@ impl Layout {
         let spacing = match (given.spacing, given.nodes) {
             (Some(spacing), _) => spacing,
             (None, Some(nodes)) => extent.spacing_for(nodes, given.origin),
-            (None, None) => extent.automatic_spacing(survey, given, layered),
+            (None, None) => extent.automatic_spacing(survey, given, layered, terrain.water.is_some()),
         };
         let (nodes, origin) = extent.place(spacing, given);
         Ok(Self { nodes, spacing, origin, layered, refine: settings.refine.unwrap_or(1) })
@@ -137,7 +137,7 @@ impl Extent {
         let (mut bottom, mut longest) = (sensors[Z][1], 0.0_f64);
         for path in survey.picks.iter().map(paths(survey, terrain)) {
             let (ray, deeper) = (fitted.ray_depth(&path), path.depths[0].max(path.depths[1]));
-            let dive = (ray + 0.15 * (ray - deeper)).max(path.offset / 3.0).min(rock_ends.max(path.offset / 5.0));
+            let dive = (ray + 0.05 * (ray - deeper)).max(path.offset / 3.0).min(rock_ends.max(path.offset / 5.0));
             bottom = bottom.max(path.datum + dive).max(lowest_datum + dive / 3.0);
             longest = longest.max(path.distance);
         }
@@ -162,7 +162,7 @@ impl Extent {
     }
 
     /// Half the sensor spacing, and half of that vertically under a surface spread; coarser if that is too much work.
-    fn automatic_spacing(&self, survey: &Survey, given: Given, layered: bool) -> [f64; 3] {
+    fn automatic_spacing(&self, survey: &Survey, given: Given, layered: bool, is_marine: bool) -> [f64; 3] {
         let denser = if survey.sources.len() > survey.receivers.len() { &survey.sources } else { &survey.receivers };
         let mut cell = (0.5 * sensor_spacing(denser)).min(self.longest_side() / FEWEST_CELLS);
         cell = cell.max(1e-6 * self.longest_side());
@@ -175,6 +175,8 @@ impl Extent {
             let (across, down) = match (layered && in_wells, in_wells) {
                 (true, _) => (h * (self.length(X) / FEWEST_CELLS / h + 1e-6).floor().clamp(1.0, 4.0), h),
                 (false, true) => (h, h),
+                // The step in velocity at the seafloor is placed only to within a cell.
+                (false, false) if is_marine => (h, h / 4.0),
                 (false, false) => (h, h / 2.0),
             };
             let spacing = [across, across, down];

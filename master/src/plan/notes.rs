@@ -47,8 +47,7 @@ impl Plan {
     fn explain_picks(&mut self) {
         let Survey { dimension, sources, receivers, picks, .. } = &self.survey;
         let [picks, sources, receivers] = [picks.len(), sources.len(), receivers.len()];
-        self.notes
-            .push(format!("A {dimension}D survey of {picks} picks, {sources} sources and {receivers} receivers."));
+        self.notes.push(format!("A {dimension}D survey. Picks: {picks}; sources: {sources}; receivers: {receivers}."));
         for (reason, lines) in dropped_lines(&self.survey, &self.job.picks) {
             let listed = list_briefly(lines.iter(), ", ");
             let (rows, at) = if lines.len() == 1 { ("row", "line") } else { ("rows", "lines") };
@@ -115,9 +114,9 @@ impl Plan {
         let sense = if vertical == Vertical::Depth { "down" } else { "up" };
         let [low, high] = bounds(points.iter().map(|point| to_show(vertical.flip(point[Z]))));
         let shape = match terrain.source {
-            GroundSource::Flat => format!("is flat at {low} m"),
-            GroundSource::Sensors => format!("runs through the sensors, from {low} to {high} m"),
+            _ if low == high => format!("is flat at {low} m"),
             GroundSource::Topography => format!("follows the topography given, from {low} to {high} m"),
+            _ => format!("runs through the sensors, from {low} to {high} m"),
         };
         self.notes.push(format!("The vertical coordinate is {}, positive {sense}; the top {shape}.", vertical.name()));
         if terrain.boreholes > 0 {

@@ -201,6 +201,7 @@ fn ends(table: &Table, input: &InputSettings, reading: &mut Reading) -> Result<[
         return Err(table.text.error(problem));
     }
     reading.table.has_y = source.has_y;
+    reading.by_id = [source.listed.is_some(), receiver.listed.is_some()];
     (reading.vertical, reading.has_z) = (source.vertical.or(receiver.vertical), [source.has_z, receiver.has_z]);
     Ok(ends)
 }

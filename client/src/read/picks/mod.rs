@@ -14,6 +14,7 @@ use steinray_common::picks::{MAX_PICKS, PickRow, PickTable, Vertical};
 use steinray_common::settings::{InputSettings, LengthUnit, PickFormat, TimeUnit};
 use steinray_common::{Error, Result};
 
+use super::grids::Mesh;
 use super::table::Table;
 use super::table::names::Role;
 use super::text::{HEAD, Record, Text};
@@ -36,12 +37,20 @@ pub struct Reading {
     vertical: Option<Vertical>,
     /// Whether it gives that coordinate for the sources, and for the receivers.
     has_z: [bool; 2],
+    /// Whether it names them by id, so that their positions came from a list.
+    by_id: [bool; 2],
     /// The phase of each row, if the format has them.
     phases: Vec<i64>,
 }
 
 impl Reading {
     pub fn new(text: &Text, input: &InputSettings, surfaces: &Surfaces, needs_times: bool) -> Result<Self> {
+        if input.format.is_none() && Mesh::is_in(text) {
+            return Err(text.error(
+                "this is a tomo2d mesh, not picks; name it beside a pick file, with --set grid.seafloor=FILE or \
+                 --set prior.start=FILE",
+            ));
+        }
         let format = input.format.unwrap_or_else(|| detect(text, input));
         let mut reading = Self {
             table: PickTable::default(),
@@ -50,6 +59,7 @@ impl Reading {
             topography: Vec::new(),
             vertical: None,
             has_z: [false; 2],
+            by_id: [false; 2],
             phases: Vec::new(),
         };
         let is_table = matches!(format, PickFormat::Table | PickFormat::GeoEas);

@@ -83,7 +83,11 @@ impl Reading {
     }
 
     fn is_level(&self) -> bool {
-        self.table.rows.iter().flat_map(|row| [row.source[Z], row.receiver[Z]]).all(|z| z == 0.0 || z.is_nan())
+        self.is_level_at(0) && self.is_level_at(1)
+    }
+
+    fn is_level_at(&self, end: usize) -> bool {
+        self.table.rows.iter().map(|row| [row.source, row.receiver][end][Z]).all(|z| z == 0.0 || z.is_nan())
     }
 
     /// 2D programs call the vertical y, and some add a z of zeros. That is told from a map by its shape: a profile
@@ -143,7 +147,11 @@ impl Reading {
 
     /// For picks that give only horizontal positions, a sensor list gives the heights there.
     fn take_heights_from_list(&mut self, input: &InputSettings, end: usize) -> Result<()> {
-        let Some(list) = sensor_list(input, end)?.filter(|list| list.has_z && !self.has_z[end]) else { return Ok(()) };
+        let Some(list) = sensor_list(input, end)?.filter(|_| !self.by_id[end]) else { return Ok(()) };
+        if !list.has_z || (self.has_z[end] && !self.is_level_at(end)) {
+            let problem = "adds nothing: a list gives positions to picks with ids, or heights to picks with none";
+            return Err(Error::setting(format!("input.{}s", SIDES[end]), problem));
+        }
         let (side, [first, last]) = (SIDES[end], bounds(list.positions.iter().map(|position| position[X])));
         let covered = first - 1e-3 * (last - first) - 1e-6..=last + 1e-3 * (last - first) + 1e-6;
         let places = self.table.rows.iter().map(|row| (row.line, [row.source, row.receiver][end][X]));
@@ -190,7 +198,8 @@ impl Reading {
                 let depth = if let Some(Depth::Metres(depth)) = depth { depth } else { 0.0 };
                 let level = Points { vertical, has_y: false, positions: Vec::new() };
                 self.move_to(end, ground.as_ref().unwrap_or(&level), |ground, _| ground + vertical.flip(depth));
-                format!("{depth} m below {}", if ground.is_some() { "the topography" } else { "a flat surface" })
+                let level = if depth == 0.0 { "on".into() } else { format!("{depth} m below") };
+                format!("{level} {}", if ground.is_some() { "the topography" } else { "a flat surface" })
             }
         };
         self.notes.push(format!("The file gives no heights for the {side}s; they are put {place} (`{key}`)."));

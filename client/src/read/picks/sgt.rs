@@ -122,7 +122,7 @@ impl Block<'_> {
         let mut names = self
             .header(|names| is_terse(names) || (names.len() == self.width && has(names, SHOT) && has(names, GEOPHONE)));
         // In this format `r` is a resistance.
-        names.iter_mut().filter(|name| name.text == "r").for_each(|name| name.rank = u8::MAX);
+        names.iter_mut().filter(|name| name.text.eq_ignore_ascii_case("r")).for_each(|name| name.rank = u8::MAX);
         names
     }
 }

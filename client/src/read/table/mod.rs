@@ -64,7 +64,10 @@ impl<'a> Table<'a> {
         let mut table = Self { text, names, width, delimiter, first_line, marks: Marks::new(input.decimal) };
         let mut marks = table.marks;
         if text.content.contains(',') && (delimiter != b',' || text.content.contains('"')) {
-            table.rows().for_each(|row| row.cells().for_each(|cell| marks.observe(cell)));
+            table
+                .rows()
+                .filter(|row| !row.is_comment())
+                .for_each(|row| row.cells().for_each(|cell| marks.observe(cell)));
         }
         table.marks = marks;
         Ok(table)
@@ -72,7 +75,7 @@ impl<'a> Table<'a> {
 
     fn rows(&self) -> impl Iterator<Item = Row> + use<'a> {
         let first_line = self.first_line;
-        split::rows(&self.text.content, self.delimiter).filter(move |row| row.line >= first_line && !row.is_comment())
+        split::rows(&self.text.content, self.delimiter).filter(move |row| row.line >= first_line)
     }
 
     /// Names the columns in place of the header.
@@ -103,12 +106,14 @@ impl<'a> Table<'a> {
             if self.delimiter != BLANKS && row.cells().any(swallows_rows) {
                 return Err(self.text.error_at(row.line, "a quote is opened and not closed; remove or close it"));
             }
+            if row.is_comment() || row.is_total() {
+                skipped.extend((row.numbers() > 0).then_some(row.line));
+                continue;
+            }
             if !used.iter().any(|&column| is_number(row.cell(column))) {
                 let is_other_header =
                     |(cell, name): (&str, &Name)| Name::new(cell).role.is_some() && Name::new(cell) != *name;
-                if row.width() == columns
-                    && row.cells().zip(&self.names).filter(|&pair| is_other_header(pair)).count() > 0
-                {
+                if row.width() == columns && row.cells().zip(&self.names).any(is_other_header) {
                     return Err(self
                         .text
                         .error_at(row.line, "a second header names other columns; keep one table in a file"));
@@ -129,7 +134,7 @@ impl<'a> Table<'a> {
             each(&row)?;
         }
         let lines = list_briefly(skipped.iter(), ", ");
-        Ok((!skipped.is_empty()).then(|| format!("Passed over lines that hold no numbers: {lines}.")))
+        Ok((!skipped.is_empty()).then(|| format!("Passed over lines that are comments, totals or text: {lines}.")))
     }
 
     /// NaN for an empty cell.

@@ -2,6 +2,7 @@
 
 use csv::StringRecord;
 
+use super::names::Name;
 use crate::read::number::is_number;
 use crate::read::text::HEAD;
 
@@ -39,7 +40,15 @@ impl Row {
 
     pub fn is_comment(&self) -> bool {
         let first = self.cell(0);
-        (first.starts_with(['#', '%']) || first.starts_with("//")) && !first.eq_ignore_ascii_case("#n/a")
+        let is_spreadsheet_error =
+            first.eq_ignore_ascii_case("#n/a") || (!first.contains(' ') && first.ends_with(['!', '?']));
+        (first.starts_with(['#', '%']) || first.starts_with("//")) && !is_spreadsheet_error
+    }
+
+    /// Whether a spreadsheet's summary of the rows above is what it holds.
+    pub fn is_total(&self) -> bool {
+        const LABELS: [&str; 7] = ["total", "totals", "subtotal", "grand total", "sum", "mean", "average"];
+        self.cells().any(|cell| LABELS.iter().any(|label| label.eq_ignore_ascii_case(cell.trim_end_matches(':'))))
     }
 }
 
@@ -74,7 +83,7 @@ fn words(text: &str) -> StringRecord {
     cells
 }
 
-/// The delimiter that best cuts the head of a file into numbers.
+/// The delimiter that cuts a header into known names, or else best cuts the head of the file into numbers.
 pub fn delimiter(content: &str) -> u8 {
     let worth = |cell: &str| match cell.split_whitespace().filter(|word| is_number(word)).count() {
         _ if is_number(cell) => 1,
@@ -85,8 +94,16 @@ pub fn delimiter(content: &str) -> u8 {
         let rows = rows(content, delimiter).take(HEAD).filter(|row| row.width() > 1 && !row.is_comment());
         rows.map(|row| row.cells().take(100).map(worth).sum::<i64>().max(0)).sum()
     };
+    let is_header = |row: Row| row.cells().take(100).filter(|cell| Name::new(cell).role.is_some()).count() > 1;
+    let cuts_header = |delimiter: u8| {
+        delimiter != BLANKS && rows(content, delimiter).take(HEAD).take_while(|row| row.numbers() < 2).any(is_header)
+    };
     let scores = [b';', b'\t', b'|', b',', BLANKS].map(|delimiter| (delimiter, score(delimiter)));
     let best = scores.iter().map(|&(_, score)| score).max().unwrap_or(0);
     // Blanks also find the numbers in labels, and commas the halves of decimals, so an earlier delimiter need not tie.
-    scores.iter().find(|&&(_, score)| score > 0 && 3 * score >= 2 * best).map_or(b',', |&(delimiter, _)| delimiter)
+    let by_numbers = || scores.iter().find(|&&(_, score)| score > 0 && 3 * score >= 2 * best);
+    let cuts_rows =
+        |delimiter: u8| rows(content, delimiter).take(HEAD).any(|row| !row.is_comment() && row.numbers() > 1);
+    let by_header = scores.iter().find(|&&(delimiter, _)| cuts_header(delimiter) && cuts_rows(delimiter));
+    by_header.or_else(by_numbers).map_or(b',', |&(delimiter, _)| delimiter)
 }

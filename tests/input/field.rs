@@ -1,0 +1,60 @@
+//! Third-party field files, which are not part of the repository.
+
+use super::*;
+use crate::support::shared;
+
+fn path(name: &str) -> String {
+    shared("field").join(name).to_string_lossy().into_owned()
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn field_files_are_read_with_no_settings() {
+    for (name, picks, dropped, dimension) in [
+        ("koenigsee.sgt", 714, 0, 2),
+        ("example_topo.sgt", 641, 0, 2),
+        ("refrapy02.sgt", 207, 0, 2),
+        ("schilthorn.data", 595, 25, 2),
+        ("zero_means_missing.sgt", 4587, 293, 2),
+        ("steep_relief.sgt", 5832, 60, 2),
+        ("errors_and_outliers.sgt", 4404, 0, 2),
+        ("seisimager_layout.vs", 120, 0, 2),
+        ("soda_lakes_3d.pck", 10_846, 89, 3),
+        ("ocean_bottom.tomo2d", 3553, 1305, 2),
+    ] {
+        let found = Folder::new().check(&path(name), "");
+        let counts = ["picks", "dropped", "dimension"].map(|key| found[key].as_u64().unwrap());
+        assert_eq!(counts, [picks, dropped, dimension], "{name}");
+    }
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn the_rest_are_read_with_the_settings_that_their_refusals_give() {
+    let folder = Folder::new();
+    for (name, refusals, rows) in [("crosshole_radar_2d.eas", 2, 702), ("ocean_bottom_tx.in", 1, 22_712)] {
+        let mut settings = String::new();
+        for _ in 0..refusals {
+            let message = folder.refusal(&path(name), &settings);
+            // Of alternatives, the first.
+            let likeliest = message.split("; or the times").next().unwrap();
+            for advice in likeliest.split("--set ").skip(1) {
+                write!(settings, "{} ", advice.split_whitespace().next().unwrap()).unwrap();
+            }
+        }
+        let found = folder.check(&path(name), &settings);
+        assert_eq!(found["picks"].as_u64().unwrap() + found["dropped"].as_u64().unwrap(), rows);
+        assert!(rows != 702 || (1.3e8..1.5e8).contains(&found["start"]["v0"].as_f64().unwrap()), "{found}");
+    }
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn the_ocean_bottom_mesh_gives_the_seafloor_and_a_start_model() {
+    let mesh = path("ocean_bottom.smesh");
+    let settings = format!("grid.seafloor={mesh} prior.start={mesh}");
+    let folder = Folder::new();
+    assert_says(&folder.describe(&path("ocean_bottom.tomo2d"), &settings), &["held at 1500", "from a grid file"]);
+    let on_seafloor = format!("{settings} input.phases=1,5 input.source_depth=seafloor input.receiver_depth=10");
+    assert_eq!(folder.check(&path("ocean_bottom_tx.in"), &on_seafloor)["picks"], 728 + 8186);
+}
