@@ -13,4 +13,4 @@ mod text;
 pub use grids::grid;
 pub use job::job;
 pub use picks::picks;
-pub use points::{Points, points};
+pub use points::points;

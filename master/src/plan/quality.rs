@@ -56,7 +56,7 @@ impl Quality {
         // Reciprocity shows a trigger error whatever the ground is like. Without it, compare with the other shots.
         let both_ways = pairs.iter().flat_map(|&[a, b]| [[a, b], [b, a]]);
         let by_reciprocity =
-            medians(survey.sources.len(), both_ways.map(|pair| (picks[pair[0]].source, difference(&pair))));
+            medians(survey.sources.len(), both_ways.clone().map(|pair| (picks[pair[0]].source, difference(&pair))));
         let path = paths(survey, terrain);
         let residuals: Vec<f64> = picks.iter().map(|pick| pick.time - fitted.time(&path(pick))).collect();
         let at_receiver = medians(survey.receivers.len(), picks.iter().zip(&residuals).map(|(p, &r)| (p.receiver, r)));
@@ -64,12 +64,22 @@ impl Quality {
             picks.iter().zip(&residuals).map(|(p, r)| (p.source, r - at_receiver[p.receiver].unwrap_or(0.0)));
         let by_comparison = medians(survey.sources.len(), corrected);
         let limits = [&by_reciprocity, &by_comparison].map(|all| outlier_limit(all.iter().flatten().copied(), least));
+        // Thick cover delays a shot too, but spares its nearest picks, and delays its reciprocals just as much.
+        let is_borne_out = |source: usize, delay: f64| {
+            let mut own: Vec<usize> = (0..picks.len()).filter(|&pick| picks[pick].source == source).collect();
+            own.sort_by(|&a, &b| survey.offset(&picks[a]).total_cmp(&survey.offset(&picks[b])));
+            let nearest = median(own.iter().take(2).map(|&pick| residuals[pick]));
+            let reciprocal =
+                median(both_ways.clone().filter(|pair| picks[pair[0]].source == source).map(|pair| difference(&pair)));
+            nearest / delay > 0.5 && (reciprocal.is_nan() || reciprocal / delay > 0.5)
+        };
         let suspect = |source: usize| {
             let (delay, limit) = match by_reciprocity[source] {
                 Some(delay) => (delay, limits[0]),
                 None => (by_comparison[source].filter(|_| survey.sources.len() >= FEWEST)?, limits[1]),
             };
-            (delay.abs() > limit).then_some(SuspectShot { source, delay })
+            (delay.abs() > limit && (by_reciprocity[source].is_some() || is_borne_out(source, delay)))
+                .then_some(SuspectShot { source, delay })
         };
         let mut suspect_shots: Vec<_> = (0..survey.sources.len()).filter_map(suspect).collect();
         suspect_shots.sort_by(|a, b| b.delay.abs().total_cmp(&a.delay.abs()));
