@@ -44,7 +44,9 @@ fn the_rest_are_read_with_the_settings_that_their_refusals_give() {
         }
         let found = folder.check(&path(name), &settings);
         assert_eq!(found["picks"].as_u64().unwrap() + found["dropped"].as_u64().unwrap(), rows);
-        assert!(rows != 702 || (1.3e8..1.5e8).contains(&found["start"]["v0"].as_f64().unwrap()), "{found}");
+        // The radar's 0.14 m/ns, halfway down its wells.
+        let [v0, gradient] = ["v0", "gradient"].map(|key| found["start"][key].as_f64().unwrap());
+        assert!(rows != 702 || (1.3e8..1.5e8).contains(&(v0 + 6.5 * gradient)), "{found}");
     }
 }
 

@@ -22,6 +22,9 @@ pub fn whole(value: f64) -> Option<usize> {
 
 /// A number whose decimal mark is `mark`, and whose thousands may be grouped with anything else.
 pub fn with_mark(text: &str, mark: Decimal) -> Option<f64> {
+    if let (Decimal::Point, Ok(value)) = (mark, text.parse()) {
+        return Some(value);
+    }
     let (decimal, other) = if mark == Decimal::Point { ('.', ',') } else { (',', '.') };
     let grouping = [other, ' ', '\'', '’'];
     if !text.contains(grouping) {
@@ -72,8 +75,8 @@ impl Marks {
         if let Some(mark) = self.stated {
             return with_mark(text, mark).ok_or(NOT_A_NUMBER);
         }
-        if !self.comma && !text.contains([',', ' ', '\'', '’']) {
-            return plain(text).ok_or(NOT_A_NUMBER);
+        if let (false, Ok(value)) = (self.comma, text.parse()) {
+            return Ok(value);
         }
         match (with_mark(text, Decimal::Point), with_mark(text, Decimal::Comma)) {
             (None, None) => Err(NOT_A_NUMBER),

@@ -111,7 +111,12 @@ impl Text {
             let is_number = |field: &&str| !field.ends_with(',') && number::plain(field).is_some();
             fields.len() > 1 && fields.iter().any(|field| field.contains(',')) && fields.iter().all(is_number)
         };
-        let commas_separate = self.content.contains(',') && !self.content.lines().any(has_decimal_comma);
+        // Plain CSV has no other separator, and is spared the look at every line.
+        let is_mixed =
+            |text: &&str| text.contains(',') && [' ', '\t', ';', '"'].iter().any(|&other| text.contains(other));
+        let has_decimal_commas =
+            is_mixed(&&*self.content) && self.content.lines().filter(is_mixed).any(has_decimal_comma);
+        let commas_separate = !has_decimal_commas;
         let lines = self.content.lines().zip(1..).filter(|(text, _)| !text.chars().all(|c| is_separator(c, true)));
         lines.map(move |(text, line)| Record { line, fields: split(text, commas_separate), text })
     }

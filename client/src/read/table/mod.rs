@@ -97,13 +97,14 @@ impl<'a> Table<'a> {
         mut each: impl FnMut(&Row) -> Result<()>,
     ) -> Result<Option<String>> {
         let (mut skipped, columns) = (Vec::new(), self.names.len());
+        let has_quotes = self.delimiter != BLANKS && self.text.content.contains('"');
         for (count, row) in self.rows().enumerate() {
             if count == MAX_PICKS {
                 return Err(self.text.error(format!("there are over {MAX_PICKS} rows, which is the limit; split it")));
             }
             let swallows_rows =
                 |cell: &str| cell.lines().skip(1).any(|line| line.split(self.delimiter as char).count() >= columns);
-            if self.delimiter != BLANKS && row.cells().any(swallows_rows) {
+            if has_quotes && row.cells().any(swallows_rows) {
                 return Err(self.text.error_at(row.line, "a quote is opened and not closed; remove or close it"));
             }
             if row.is_comment() || row.is_total() {

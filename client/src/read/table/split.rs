@@ -17,7 +17,11 @@ pub struct Row {
 impl Row {
     /// Without the padding and the quotes that keep a spreadsheet from reformatting it. Empty beyond the row's end.
     pub fn cell(&self, index: usize) -> &str {
-        let cell = self.cells.get(index).unwrap_or_default().trim();
+        let cell = self.cells.get(index).unwrap_or_default();
+        if matches!(cell.as_bytes(), [b'0'..=b'9' | b'-', .., b'0'..=b'9'] | [b'0'..=b'9']) {
+            return cell;
+        }
+        let cell = cell.trim();
         cell.strip_prefix("=\"").unwrap_or(cell).trim_matches(['"', '\'', '“', '”']).trim()
     }
 
@@ -48,7 +52,8 @@ impl Row {
     /// Whether a spreadsheet's summary of the rows above is what it holds.
     pub fn is_total(&self) -> bool {
         const LABELS: [&str; 7] = ["total", "totals", "subtotal", "grand total", "sum", "mean", "average"];
-        self.cells().any(|cell| LABELS.iter().any(|label| label.eq_ignore_ascii_case(cell.trim_end_matches(':'))))
+        let mut words = self.cells().filter(|cell| cell.as_bytes().first().is_some_and(u8::is_ascii_alphabetic));
+        words.any(|cell| LABELS.iter().any(|label| label.eq_ignore_ascii_case(cell.trim_end_matches(':'))))
     }
 }
 
