@@ -9,10 +9,10 @@ from harness import Array, Harness, Result, grid_settings, header, row
 
 BP = ["prior.std=0.25", "prior.length=[5000, 1500]", "prior.tv=1", "prior.velocity_range=[1400, 5500]"]
 SALT = [
+    "noise.sigma=0.04",
     "prior.start={v0=1700, gradient=0.6}",
-    "prior.std=0.25",
-    "prior.length=[2000, 2000, 600]",
-    "prior.tv=1",
+    "prior.parameter=slowness",
+    "prior.std=none",
     "prior.velocity_range=[1450, 4600]",
 ]
 
@@ -73,21 +73,28 @@ def bp_noise(harness: Harness) -> None:
 def salt3d(harness: Harness) -> None:
     truth, picks, grid = load(harness, "salt3d", 120)
     heading()
-    for method in ("map", "svgd"):
-        settings = [*grid, *SALT, "noise.sigma=0.04", f"solver.method={method}"]
-        result = harness.invert(noisy(harness, picks, 0.04, 0), f"salt3d-{method}", settings)
-        report(f"`{method}`", result, truth)
+    path = noisy(harness, picks, 0.04, 0)
+    single = ["prior.tv=3.5", "solver.method=map", "solver.sweeps=40"]
+    report("`map`, 120 m", harness.invert(path, "salt3d-map", [*grid, *SALT, *single]), truth)
+    # Total variation as a probability makes neighbours differ by about 1 / tv. The same prior on cells twice as large
+    # has four times the weight, and only then are its draws smooth enough to be velocity models.
+    coarse = ["grid.spacing=240", "grid.nodes=[57, 57, 18]", "grid.origin=[0, 0, 0]", "prior.tv=14"]
+    result = harness.invert(path, "salt3d-svgd", [*coarse, *SALT, "solver.particles=24"])
+    axes = {axis: 120.0 * np.arange(count) for axis, count in zip("zyx", truth.shape, strict=True)}
+    result.model = result.model.drop_vars("particles").interp(axes)
+    report("`svgd`, 240 m", result, truth)
     draw(harness.work / "salt3d.png", result, truth, (56,), [(6720, 3600), (6720, 6720), (6720, 9600)])
 
 
 def draw(path: Path, result: Result, truth: Array, section: tuple[int, ...], wells: list[tuple[float, ...]]) -> None:
     """Truth, mean and spread on one section, beside profiles at wells given as ([y,] x)."""
     x, z = result["x"] / 1e3, result["z"] / 1e3
+    cut: tuple[slice | int, ...] = (slice(None), *section)
     layout = [[name] * 4 + ["0", "1", "2"] for name in ("Truth", "Mean", "Spread")]
     figure, axes = plt.subplot_mosaic(layout, figsize=(12, 5.5), layout="constrained")  # type: ignore[arg-type]
     for name, values in (("Truth", truth), ("Mean", result["velocity"]), ("Spread", result["velocity_std"])):
         low, high, colours = (0, None, "magma") if name == "Spread" else (truth.min(), truth.max(), "viridis")
-        image = axes[name].pcolormesh(x, z, values[(slice(None), *section)], vmin=low, vmax=high, cmap=colours)
+        image = axes[name].pcolormesh(x, z, values[cut], vmin=low, vmax=high, cmap=colours)
         axes[name].set(title=name, ylabel="Depth, km", ylim=(z[-1], 0))
         figure.colorbar(image, label="m/s", pad=0.01)
     axes["Spread"].set(xlabel="x, km")

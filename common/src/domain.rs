@@ -47,6 +47,7 @@ impl Domain {
         !self.layered && point[Z] < self.ground_at(point) - 1e-6 * self.grid.spacing[Z]
     }
 
+    #[inline]
     pub fn is_fixed(&self, index: usize) -> bool {
         self.fixed.get(index).is_some_and(|&velocity| velocity > 0.0)
     }

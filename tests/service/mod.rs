@@ -8,5 +8,6 @@ mod faults;
 mod jobs;
 mod local;
 mod queue;
+mod released;
 mod soak;
 mod storage;

@@ -156,6 +156,7 @@ impl Parameter {
     }
 
     /// The change of slowness in s/m for a unit change of the parameter, at `slowness`.
+    #[inline]
     pub fn slope(self, slowness: f32) -> f32 {
         match self {
             Self::LogSlowness => slowness,

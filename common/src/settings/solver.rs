@@ -4,6 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Error, Result};
 
+pub const MOST_ITERATIONS: usize = 1_000_000;
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct SolverSettings {
@@ -70,12 +72,12 @@ impl SolverSettings {
     pub fn validate(&self) -> Result<()> {
         let counts = [
             ("particles", self.particles, 1, 100_000),
-            ("iterations", self.iterations, 1, 1_000_000),
+            ("iterations", self.iterations, 1, MOST_ITERATIONS),
             ("sweeps", self.sweeps, 1, 10_000),
             ("wave", self.wave, 1, 2_000),
-            ("lead_in", self.lead_in, 0, 1_000_000),
-            ("warm_up", self.warm_up, 0, 1_000_000),
-            ("cycle", self.cycle, 1, 1_000_000),
+            ("lead_in", self.lead_in, 0, MOST_ITERATIONS),
+            ("warm_up", self.warm_up, 0, MOST_ITERATIONS),
+            ("cycle", self.cycle, 1, MOST_ITERATIONS),
             ("inner", self.inner, 1, 10_000),
             ("chains", self.chains, 2, 256),
             ("steps", self.steps, 20, 10_000_000),

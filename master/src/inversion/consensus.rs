@@ -42,6 +42,7 @@ pub(super) struct Iteration<'a> {
     pub delta: f64,
     /// Step the data multipliers with this linearisation's residual.
     pub ascend: bool,
+    pub sweeps: usize,
     /// How many sweeps came before this iteration's.
     pub sweeps_done: usize,
     pub motion: Motion,
@@ -85,7 +86,7 @@ impl Iteration<'_> {
         let mut wave: Vec<Member<'_>> =
             particles.par_iter_mut().enumerate().map(|(k, particle)| self.enlist(first + k, particle)).collect();
         let mut bandwidth = 0.0;
-        for sweep in 0..solver.sweeps.unwrap_or(1) {
+        for sweep in 0..self.sweeps {
             self.local_updates(pool, &slowness, &mut wave, sweep)?;
             let count = self.sweeps_done + sweep;
             let ascend = (count + 1).is_multiple_of(solver.inner.unwrap_or(1));
@@ -160,7 +161,7 @@ impl Iteration<'_> {
                     penalty: particle.penalty[block.parts.clone()].to_vec(),
                     rule: (first && !fixed).then_some((self.rule, self.delta)),
                     weighted,
-                    keep: Some(sweep + 1) < solver.sweeps || solver.duals == Duals::Literal,
+                    keep: sweep + 1 < self.sweeps || solver.duals == Duals::Literal,
                 })
             };
             layout.blocks.iter().map(work).collect::<Vec<Work>>()

@@ -8,7 +8,7 @@ use steinray_common::settings::{
 use steinray_common::task::{Sweep, Work};
 use steinray_common::{Error, Result};
 
-use crate::plan::Plan;
+use crate::plan::{DEFAULT_PARTICLES, Plan};
 use crate::pool::Pool;
 use crate::problem::{Layout, Problem, is_withheld};
 use crate::{mcmc, tune};
@@ -74,14 +74,20 @@ fn schedule(solver: &mut SolverSettings, layered: bool) {
     solver.tolerance.get_or_insert(0.01);
     let stochastic = solver.transport == Transport::Stochastic;
     let paper = matches!(solver.transport, Transport::Paper | Transport::Printed) && solver.method == Method::Svgd;
-    solver.sweeps.get_or_insert(if paper { 1 } else { 5 });
+    solver.sweeps.get_or_insert(if solver.method == Method::Map {
+        20
+    } else if paper {
+        1
+    } else {
+        5
+    });
     // The paper's own settings run as the paper has them, and a run that may stop cannot plan on its length.
     let as_in_paper = solver.average == Average::Plain || solver.multipliers == Multipliers::Always || !stochastic;
     solver.anneal.get_or_insert(!as_in_paper && !solver.stop_early);
     match solver.method {
         Method::Map => (solver.particles, solver.lead_in) = (Some(1), Some(0)),
         Method::Svgd => {
-            solver.particles.get_or_insert(32);
+            solver.particles.get_or_insert(DEFAULT_PARTICLES);
             // With few unknowns the transport mixes within a run, and is worth more of it.
             let transport = cycle.div_ceil(if layered { 2 } else { 5 });
             solver.warm_up.get_or_insert(if stochastic { cycle - transport } else { 0 });

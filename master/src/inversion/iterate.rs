@@ -41,7 +41,9 @@ impl State {
     pub(super) fn lead_in(&mut self, problem: &Problem, pool: &dyn Pool) -> Result<()> {
         let solver = &problem.settings.solver;
         let annealing = Annealing::new(solver, self.led, solver.lead_in, self.start_chi2);
-        self.iteration(problem, Motion::Descend, annealing, false).advance(pool, 0, &mut self.particles)?;
+        let iteration = self.iteration(problem, Motion::Descend, annealing, false);
+        // Sweeps of one model cost little beside the ensemble, and every particle inherits their progress.
+        Iteration { sweeps: 4 * iteration.sweeps, ..iteration }.advance(pool, 0, &mut self.particles)?;
         self.led += 1;
         if Some(self.led) == problem.settings.solver.lead_in {
             self.coverage = problem.layout.cover(pool, &self.particles[0].x)?.1;
@@ -137,6 +139,7 @@ impl State {
             rule,
             delta: solver.delta.unwrap_or(1.0) * growth,
             ascend,
+            sweeps: solver.sweeps.unwrap_or(1),
             sweeps_done: self.history.len() * solver.sweeps.unwrap_or(1),
             motion,
         }

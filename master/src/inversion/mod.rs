@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use steinray_common::archive::raw;
 use steinray_common::diagnostics::Diagnostics;
 use steinray_common::job::Job;
-use steinray_common::settings::{Method, Settings};
+use steinray_common::settings::{MOST_ITERATIONS, Method, Settings};
 use steinray_common::{Error, Result};
 
 use crate::mcmc::Chains;
@@ -29,6 +29,7 @@ pub struct State {
     /// `None` until the first step has chosen what the job left open.
     settings: Option<Settings>,
     notes: Vec<String>,
+    warnings: Vec<String>,
     /// One until the lead-in ends.
     particles: Vec<Particle>,
     chains: Option<Chains>,
@@ -64,7 +65,9 @@ impl Inversion {
     }
 
     /// `job` is the job as first submitted.
-    pub fn resume(job: Job, state: State) -> Result<Self> {
+    pub fn resume(mut job: Job, state: State) -> Result<Self> {
+        // Planned from the resolved settings, a stored job keeps its grid even if a later release would choose another.
+        job.settings = state.settings.clone().unwrap_or(job.settings);
         let plan = Plan::new(job)?;
         defaults::check(&plan)?;
         let problem = state.settings.clone().map(|settings| Problem::new(&plan, settings));
@@ -83,7 +86,9 @@ impl Inversion {
         let Some(problem) = &self.problem else {
             let (settings, notes) = defaults::resolve(&self.plan, pool)?;
             let problem = Problem::new(&self.plan, settings.clone());
-            self.state = State { settings: Some(settings), notes, ..State::begin(&self.plan, &problem, pool)? };
+            let (notes, warnings) = ([self.notes(), notes].concat(), self.plan.warnings.clone());
+            self.state =
+                State { settings: Some(settings), notes, warnings, ..State::begin(&self.plan, &problem, pool)? };
             self.problem = Some(problem);
             return Ok(None);
         };
@@ -111,12 +116,12 @@ impl Inversion {
     pub fn extend(&mut self, more_iterations: usize) {
         let Some(problem) = &mut self.problem else { return };
         let iterations = &mut problem.settings.solver.iterations;
-        *iterations = iterations.map(|iterations| iterations.saturating_add(more_iterations));
+        *iterations = iterations.map(|iterations| iterations.saturating_add(more_iterations).min(MOST_ITERATIONS));
         self.state.settings = Some(problem.settings.clone());
     }
 
     /// What was assumed and chosen so far. The list only grows.
     pub fn notes(&self) -> Vec<String> {
-        [&self.plan.notes[..], &self.state.notes].concat()
+        if self.problem.is_some() { &self.state.notes } else { &self.plan.notes }.clone()
     }
 }

@@ -69,7 +69,7 @@ impl Inversion {
             finished: true,
             settled: false,
             notes: self.notes(),
-            warnings: plan.warnings.clone(),
+            warnings: self.state.warnings.clone(),
             seconds: 0.0,
         };
         self.judge(problem, members, &mut outcome);

@@ -38,7 +38,7 @@ impl Stage {
 
 /// Iterations over which the ensemble is opened out. All at once, it would bend the rays beyond the linearisation.
 pub(super) fn opening(solver: &SolverSettings) -> usize {
-    if solver.initial.is_some() { 1 } else { (solver.warm_up.unwrap_or(0) / 4).max(1) }
+    if solver.initial.is_some() { 1 } else { (solver.warm_up.unwrap_or(0) / 4).clamp(1, 8) }
 }
 
 /// How an iteration departs from the stated problem's penalty and noise.

@@ -8,7 +8,7 @@ use steinray_common::{Error, Result};
 
 use super::Outline;
 
-const DEFAULT_PARTICLES: usize = 32;
+pub(crate) const DEFAULT_PARTICLES: usize = 32;
 
 /// Workers number the nodes of the forward grid in 32 bits.
 const MOST_FORWARD_NODES: f64 = 2e9;

@@ -19,6 +19,7 @@ use steinray_common::{Error, Result};
 use fields::Sampler;
 use gradient::Gradient;
 use layout::Layout;
+pub(crate) use memory::DEFAULT_PARTICLES;
 pub use memory::{MemoryEstimate, estimate_memory, in_bytes, machine_memory};
 pub use notes::{dropped_lines, list_briefly};
 pub use quality::{Quality, SuspectShot};

@@ -38,9 +38,11 @@ pub(super) fn choose(
     if radius == 0.0 {
         return None;
     }
-    // Four to a decade, from a thousandth of the radius to ten times it.
+    // Four to a decade, from `delta` times the radius to ten times it. Left free, both rules
+    // can sink to penalties too small for a linearisation to hold.
     let best = |score: &dyn Fn(f64) -> f64| {
-        let candidates = (-12..=4).map(|k| radius * 10f64.powf(f64::from(k) / 4.0));
+        let shares = (0..40).map(|k| delta * 10f64.powf(f64::from(k) / 4.0));
+        let candidates = shares.take_while(|&share| share <= delta.max(10.001)).map(|share| share * radius);
         candidates.map(|penalty| (score(penalty), penalty)).min_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
     };
     match rule {
@@ -164,9 +166,9 @@ mod tests {
         let gram = nested_rays();
         let radius = spectral_radius(&gram);
         for rule in [PenaltyRule::Rwp, PenaltyRule::Gcv] {
-            let [quiet, noisy] = [0.3, 10.0].map(|noise| choose(rule, 0.0, &gram, radius, || drive(noise)).unwrap());
+            let [quiet, noisy] = [0.3, 10.0].map(|noise| choose(rule, 1e-3, &gram, radius, || drive(noise)).unwrap());
             assert!(noisy > 3.0 * quiet, "{rule:?}: {quiet} {noisy}");
         }
-        assert_eq!(choose(PenaltyRule::Rwp, 0.0, &gram, radius, || vec![0.0; PICKS]), None);
+        assert_eq!(choose(PenaltyRule::Rwp, 1e-3, &gram, radius, || vec![0.0; PICKS]), None);
     }
 }
