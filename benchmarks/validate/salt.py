@@ -49,7 +49,7 @@ def bp(harness: Harness) -> None:
     heading()
     for name, sigma in (("noise-free", 0.0), ("5% noise", 0.05 * picks["time"].mean())):
         for method in ("map", "svgd"):
-            settings = [*grid, *BP, f"noise.sigma={sigma or EXACT}", f"solver.method={method}"]
+            settings = [*grid, *BP, f"noise.sigma={sigma or EXACT}", f"solver.method={method}", "solver.particles=16"]
             result = harness.invert(noisy(harness, picks, sigma, 0), f"bp-{method}-{sigma:.2f}", settings)
             report(f"{name}, `{method}`", result, truth)
     draw(harness.work / "bp2004.png", result, truth, (), [(13_000,), (30_000,), (50_000,)])
@@ -60,8 +60,8 @@ def bp_noise(harness: Harness) -> None:
     header("Noise", "Realisations", "Model error", "Spread between realisations, m/s", "Chi-square")
     for percent in (3, 5, 7):
         sigma = percent / 100 * picks["time"].mean()
-        settings = [*grid, *BP, f"noise.sigma={sigma}", "solver.particles=8"]
-        seeds = range(1, 1 + (harness.repeats or 10))
+        settings = [*grid, *BP, f"noise.sigma={sigma}", "solver.particles=4", "solver.iterations=20"]
+        seeds = range(1, 1 + (harness.repeats or 3))
         results = [harness.invert(noisy(harness, picks, sigma, seed), "bp-noise", settings) for seed in seeds]
         errors = [result.model_error(truth) for result in results]
         spread = np.std([result["velocity"] for result in results], axis=0, ddof=1).mean()

@@ -59,7 +59,8 @@ impl Annealing {
                 let growth = solver.transport_alpha.zip(solver.alpha).map_or(1.0, |(now, first)| now / first);
                 Self { growth, temperature: 1.0 }
             }
-            Stage::WarmUp => Self::new(solver, in_cycle, solver.warm_up, 1.0),
+            // The lead-in has done the slow work, so the penalty grows sooner, and then holds while the fit settles.
+            Stage::WarmUp => Self::new(solver, in_cycle + solver.warm_up.unwrap_or(0) / 6, solver.warm_up, 1.0),
             _ => Self::new(solver, in_cycle, solver.cycle, if in_cycle == position { start_chi2 } else { 1.0 }),
         }
     }
@@ -75,7 +76,7 @@ impl Annealing {
         }
         let progress = (done + 1) as f64 / length.unwrap_or(1) as f64;
         Self {
-            growth: 30f64.powf(((progress - 0.4) / 0.6).max(0.0)),
+            growth: 30f64.powf(((progress - 0.4) / 0.6).clamp(0.0, 1.0)),
             temperature: hottest.max(1.0).powf((1.0 - progress / 0.6).max(0.0)),
         }
     }

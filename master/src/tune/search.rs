@@ -178,7 +178,7 @@ fn set_out(
 ) -> (Scales, [Belief; 6], Vec<[f64; 6]>) {
     let (grid, prior, noise) = (plan.domain.grid, &settings.prior, &settings.noise);
     let extent = |axis: usize| (grid.nodes[axis] - 1) as f64 * grid.spacing[axis];
-    let (width, depth) = (extent(X).max(extent(Y)), extent(Z));
+    let (span, depth) = (extent(X).max(extent(Y)).max(extent(Z)), extent(Z));
     let size = match prior.parameter {
         Parameter::LogSlowness => 1.0,
         Parameter::Slowness => 1e3 / quantile(plan.start.iter().copied(), 0.5),
@@ -187,15 +187,12 @@ fn set_out(
     let first_noise = if open.noise { (0.5 * scatter).max(errors.floor / level) } else { 1.0 };
     let delay =
         Belief { centre: 0.3 * first_noise * level, width: 3.0, limits: [0.1 * errors.floor.min(level), f64::MAX] };
-    let length = |extent: f64, share: f64, spacing: f64| Belief {
-        centre: share * extent,
-        width: 1.0,
-        limits: [spacing, 2.0 * extent],
-    };
+    let length =
+        |extent: f64, centre: f64, spacing: f64| Belief { centre, width: 1.0, limits: [spacing, 2.0 * extent] };
     let beliefs = [
         Belief { centre: 0.25 * size, width: 0.7, limits: [0.02 * size, size] },
-        length(width, 0.1, grid.spacing[X]),
-        length(depth, 0.2, grid.spacing[Z]),
+        length(span, 0.1 * span, grid.spacing[X]),
+        length(depth, (0.2 * depth).min(0.1 * span), grid.spacing[Z]),
         Belief { centre: first_noise, width: 3.0, limits: [errors.floor / level, f64::MAX] },
         delay,
         delay,
@@ -256,6 +253,11 @@ impl Search<'_> {
                 if *along != 0.0 {
                     *scale = (*scale * (distance * along).exp()).min(belief.limits[1]).max(belief.limits[0]);
                 }
+            }
+            // Ground is layered more often than columnar. Left free, columns would explain any anisotropy between wells.
+            if changes_length(direction) && scales[Scales::HORIZONTAL] < scales[Scales::VERTICAL] {
+                let length = (scales[Scales::HORIZONTAL] * scales[Scales::VERTICAL]).sqrt();
+                scales.0[Scales::HORIZONTAL..=Scales::VERTICAL].fill(length);
             }
             self.point(scales, Some(&from))
         };

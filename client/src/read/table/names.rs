@@ -118,6 +118,10 @@ fn look_up<T: Copy>(table: &[(T, &str)], word: &str) -> Option<(T, u8)> {
 
 /// `word` is in lower case, with only its letters and digits.
 fn role_of(word: &str) -> Option<(Role, u8)> {
+    // Finding the header asks this of whole rows of numbers, and no spelling has a digit.
+    if word.contains(|c: char| c.is_ascii_digit()) {
+        return None;
+    }
     let place = |side: &str, part: &str| {
         let ((side, a), (part, b)) = (look_up(&SIDES, side)?, look_up(&PARTS, part)?);
         Some((Role::Place(side, part), a.max(b)))
