@@ -62,7 +62,7 @@ pub(super) fn resolve(plan: &Plan, pool: &dyn Pool) -> Result<(Settings, Vec<Str
     if solver.method == Method::Svgd && solver.warm_up > Some(0) {
         solver.transport_alpha.get_or_insert(tune::rounded(TRANSPORT_DELTA * radius).max(alpha));
     }
-    if solver.wave.is_none() {
+    if solver.wave.is_none() && solver.method == Method::Svgd {
         solver.wave = Some(wave(&problem.layout, solver));
     }
     Ok((settings, notes))
@@ -85,7 +85,7 @@ fn schedule(solver: &mut SolverSettings, layered: bool) {
     let as_in_paper = solver.average == Average::Plain || solver.multipliers == Multipliers::Always || !stochastic;
     solver.anneal.get_or_insert(!as_in_paper && !solver.stop_early);
     match solver.method {
-        Method::Map => (solver.particles, solver.lead_in) = (Some(1), Some(0)),
+        Method::Map => solver.lead_in = None,
         Method::Svgd => {
             solver.particles.get_or_insert(DEFAULT_PARTICLES);
             // With few unknowns the transport mixes within a run, and is worth more of it.

@@ -9,7 +9,7 @@ mod search;
 use steinray_common::Result;
 use steinray_common::dense::quantile;
 use steinray_common::grid::{X, Z};
-use steinray_common::settings::{Choice, Keyword, PerAxis, Settings};
+use steinray_common::settings::{Choice, Keyword, NoiseSettings, PerAxis, Settings};
 
 use crate::plan::Plan;
 use crate::pool::Pool;
@@ -55,9 +55,9 @@ pub(crate) fn resolve(plan: &Plan, settings: &mut Settings, pool: &dyn Pool) -> 
     let error_scale = *noise.error_scale.get_or_insert(if uses_errors { 1.0 } else { 0.0 });
     let sigma = given_sigma.unwrap_or(if uses_errors { error_scale * typical_error } else { 0.05 * typical_time });
     noise.sigma = Some(Choice::Value(sigma));
-    let stated_floor = if uses_errors { 0.1 * error_scale * typical_error } else { sigma };
-    let floor = *noise.floor.get_or_insert(rounded(if open.noise { 1e-3 * typical_time } else { 0.99 * stated_floor }));
-    if uses_errors && picks.iter().any(|pick| pick.error.is_some_and(|error| error * error_scale < floor)) {
+    let floor = *noise.floor.get_or_insert(rounded(if open.noise { 1e-3 * typical_time } else { 0.1 * sigma }));
+    let unfloored = NoiseSettings { floor: None, ..noise.clone() };
+    if picks.iter().any(|pick| unfloored.level(pick.error) < floor) {
         notes.push(format!("Errors below {} are raised to that floor (noise.floor).", seconds(floor)));
     }
 
