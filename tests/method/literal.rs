@@ -120,7 +120,7 @@ fn compact_duals_reproduce_algorithm_1_with_or_without_a_cache() {
 fn one_noise_free_particle_takes_the_deterministic_step() {
     let survey = Crosshole::new([12, 10], 5, 7);
     let run = |settings: &str| {
-        let common = "noise.sigma=1e-4 prior.std=0.2 prior.length=3 prior.tv=1 solver.iterations=4 solver.anneal=false";
+        let common = "noise.sigma=1e-4 prior.std=0.2 prior.length=3 prior.tv=1 solver.iterations=4 solver.sweeps=3 solver.anneal=false";
         invert(survey.job(&survey.times(0.0), &format!("{common} {settings}")), &Direct::new())
             .unwrap()
             .particles

@@ -64,6 +64,18 @@ fn koenigsee_is_fitted_with_slow_cover_over_fast_bedrock() {
     let squares = result.survey.picks.iter().zip(&result.fit).map(|(pick, fit)| (pick.time - fit.predicted).powi(2));
     assert!(mean_and_std(squares).0.sqrt() < 0.8e-3 && result.settled);
 
+    // The mean velocity is smoother than any particle, so it predicts less well than they do on average.
+    succeed(folder.path(), ["forward", "result/result.nc", "result/picks.csv", "--out", "mean.csv"]);
+    let table = std::fs::read_to_string(folder.path().join("mean.csv")).unwrap();
+    let times = table.lines().skip(1).map(|line| line.rsplit(',').next().unwrap().parse::<f64>().unwrap());
+    let delay = |column: usize| mean_and_std(result.particles.iter().map(|particle| particle.delays[column])).0;
+    let residuals =
+        result.survey.picks.iter().zip(times).map(|(pick, time)| {
+            pick.time - time - delay(pick.source) - delay(result.survey.sources.len() + pick.receiver)
+        });
+    let squares: Vec<f64> = residuals.map(|residual| residual * residual).collect();
+    assert!(mean_and_std(squares.into_iter()).0.sqrt() < 0.8e-3);
+
     let median = |value: &dyn Fn(usize) -> f32, chosen: &dyn Fn(usize) -> bool| {
         let nodes = (0..result.start.len()).filter(|&node| !domain.is_air(node) && chosen(node));
         quantile(nodes.map(|node| f64::from(value(node))), 0.5)

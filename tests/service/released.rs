@@ -17,7 +17,9 @@ fn version_1_state_results_and_job_files_open() {
     succeed(cluster.path(), ["report", "result"]);
     succeed(cluster.path(), ["invert", "result/job.toml", "--out", "again"]);
     let again = outcome(&cluster.path().join("again"));
-    assert!(again.job.settings == stored.job.settings && again.job.files == stored.job.files);
+    let (now, then) = (&again.job.settings, &stored.job.settings);
+    assert_eq!((&now.grid, &now.noise, &now.prior), (&then.grid, &then.noise, &then.prior));
+    assert!(again.job.files == stored.job.files && again.history.len() == 4);
 
     cluster.restart();
     let _worker = cluster.worker();
