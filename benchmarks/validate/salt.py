@@ -16,6 +16,10 @@ SALT = [
     "prior.velocity_range=[1450, 4600]",
 ]
 
+# Total variation as a probability makes neighbours differ by about 1 / tv. The same prior on cells twice as large has
+# four times the weight, and only then are its draws smooth enough to be velocity models.
+COARSE = ["grid.spacing=240", "grid.nodes=[57, 57, 18]", "grid.origin=[0, 0, 0]", "prior.tv=14"]
+
 # Exact data still need a noise level: this stands for what the grid and the prior cannot represent.
 EXACT = 0.02
 
@@ -70,18 +74,27 @@ def bp_noise(harness: Harness) -> None:
         row(f"{percent}% ({sigma:.2f} s)", len(results), error, f"{spread:.0f}", f"{chi2:.2f}")
 
 
-def salt3d(harness: Harness) -> None:
-    truth, picks, grid = load(harness, "salt3d", 120)
-    heading()
-    path = noisy(harness, picks, 0.04, 0)
-    single = ["prior.tv=3.5", "solver.method=map", "solver.sweeps=40"]
-    report("`map`, 120 m", harness.invert(path, "salt3d-map", [*grid, *SALT, *single]), truth)
-    # Total variation as a probability makes neighbours differ by about 1 / tv. The same prior on cells twice as large
-    # has four times the weight, and only then are its draws smooth enough to be velocity models.
-    coarse = ["grid.spacing=240", "grid.nodes=[57, 57, 18]", "grid.origin=[0, 0, 0]", "prior.tv=14"]
-    result = harness.invert(path, "salt3d-svgd", [*coarse, *SALT, "solver.particles=24"])
+def on_grid_of(truth: Array, result: Result) -> Result:
     axes = {axis: 120.0 * np.arange(count) for axis, count in zip("zyx", truth.shape, strict=True)}
-    result.model = result.model.drop_vars("particles").interp(axes)
+    return Result(result.folder, result.model.drop_vars("particles").interp(axes), result.summary)
+
+
+def salt3d_map(harness: Harness) -> None:
+    """The fine grid starts from the coarse one's model: by itself it needs several times the sweeps to converge."""
+    truth, picks, grid = load(harness, "salt3d", 120)
+    path, single = noisy(harness, picks, 0.04, 0), [*SALT, "solver.method=map"]
+    heading()
+    coarse = harness.invert(path, "salt3d-coarse", [*COARSE, *single])
+    report("`map`, 240 m", on_grid_of(truth, coarse), truth)
+    fine = [*grid, *single, "prior.tv=3.5", f"solver.initial={coarse.folder}", "solver.iterations=10"]
+    report("`map`, then 120 m", harness.invert(path, "salt3d-fine", fine), truth)
+
+
+def salt3d(harness: Harness) -> None:
+    truth, picks, _ = load(harness, "salt3d", 120)
+    heading()
+    result = harness.invert(noisy(harness, picks, 0.04, 0), "salt3d-svgd", [*COARSE, *SALT, "solver.particles=24"])
+    result = on_grid_of(truth, result)
     report("`svgd`, 240 m", result, truth)
     draw(harness.work / "salt3d.png", result, truth, (56,), [(6720, 3600), (6720, 6720), (6720, 9600)])
 
