@@ -59,6 +59,7 @@ fn a_short_job_finishes_beside_an_endless_one_and_the_queue_keeps_its_limits() {
         [ENDLESS, "solver.iterations=2", "solver.iterations=1"].map(|set| cluster.submit(&[set]));
     assert_eq!(cluster.inspect(&last)["state"], "queued");
     assert!(cluster.refuse(&["submit", "job.toml"]).contains("--max-queued"));
+    cluster.wait_for_state(&endless, "waiting");
     let _worker = cluster.worker();
     assert_eq!([&short, &last].map(|id| cluster.watch(id).finish()), [2, 1]);
     assert_eq!(cluster.inspect(&endless)["state"], "running");

@@ -21,7 +21,6 @@ fn stalled() -> (Cluster, String, usize) {
     drop(worker);
     cluster.wait_for_state(&id, "waiting");
     let reached = cluster.inspect(&id)["iteration"].as_u64().unwrap() as usize;
-    super::cluster::wait_until("the last save ends", || cluster.job_file(&id, "checkpoint.bin").exists());
     (cluster, id, reached)
 }
 

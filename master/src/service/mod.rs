@@ -90,9 +90,8 @@ impl Master {
 
     /// The client and worker services with no access rules, for `Link::InProcess`.
     pub fn routes(&self) -> Routes {
-        let workers = WorkerApi { scheduler: self.jobs.scheduler.clone(), metrics: self.jobs.metrics.clone() };
         Routes::new(JobServiceServer::new(JobApi::new(self.jobs.clone())))
-            .add_service(WorkerServiceServer::new(workers))
+            .add_service(WorkerServiceServer::new(WorkerApi { jobs: self.jobs.clone() }))
     }
 
     /// A share of the workers for work that is not a stored job. `name` is for logs.

@@ -10,8 +10,8 @@ use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
 
-use super::metrics::Metrics;
-use super::scheduler::{Answer, Scheduler, Shipment, WorkerId};
+use super::jobs::Jobs;
+use super::scheduler::{Answer, Shipment, WorkerId};
 
 const MOST_THREADS: u32 = 4096;
 
@@ -19,8 +19,7 @@ type Outlet = mpsc::Sender<Result<Orders, Status>>;
 
 #[derive(Clone)]
 pub(super) struct WorkerApi {
-    pub scheduler: Scheduler,
-    pub metrics: Arc<Metrics>,
+    pub jobs: Arc<Jobs>,
 }
 
 #[tonic::async_trait]
@@ -30,16 +29,19 @@ impl WorkerService for WorkerApi {
     async fn work(&self, request: Request<Streaming<Report>>) -> Result<Response<Self::WorkStream>, Status> {
         let mut inbox = Inbox(request.into_inner());
         let hello = check_hello(inbox.next().await?.and_then(|report| report.hello))?;
-        let (id, shipments) = self.scheduler.board().join(&hello);
+        let (id, shipments) = self.jobs.scheduler.board().join(&hello);
         let (outlet, stream) = mpsc::channel(2);
         let api = self.clone();
         tokio::spawn(async move {
+            // Before its first task goes out, so that no job is seen to advance while it is said to be waiting.
+            let jobs = api.jobs.clone();
+            tokio::task::spawn_blocking(move || jobs.report_waiting()).await.ok();
             let ending = tokio::select! {
                 ending = api.listen(id, inbox) => ending,
                 ending = api.speak(shipments, &outlet) => ending,
             };
             if let Err(status) = ending {
-                api.scheduler.board().remove(id, &wire::explain(&status));
+                api.jobs.scheduler.board().remove(id, &wire::explain(&status));
                 outlet.try_send(Err(status)).ok();
             }
         });
@@ -70,13 +72,13 @@ impl WorkerApi {
     async fn listen(&self, id: WorkerId, mut inbox: Inbox<Report>) -> Result<(), Status> {
         loop {
             let report = inbox.next().await?.ok_or_else(closed)?;
-            self.metrics.bytes_received.inc_by(report.encoded_len() as u64);
+            self.jobs.metrics.bytes_received.inc_by(report.encoded_len() as u64);
             if report.draining {
-                self.scheduler.board().drain(id);
+                self.jobs.scheduler.board().drain(id);
             }
             if !report.answers.is_empty() {
                 let answers = report.answers.into_iter().map(Answer::from).collect();
-                self.scheduler.board().receive(id, answers);
+                self.jobs.scheduler.board().receive(id, answers);
             }
         }
     }
@@ -90,7 +92,7 @@ impl WorkerApi {
                 Err(_) => Orders::default(),
             };
             let (messages, bytes) = wire::divide(orders);
-            self.metrics.bytes_sent.inc_by(bytes as u64);
+            self.jobs.metrics.bytes_sent.inc_by(bytes as u64);
             for message in messages {
                 outlet.send(Ok(message)).await.map_err(|_| closed())?;
             }

@@ -219,11 +219,13 @@ impl Entry {
         })
     }
 
-    /// Moves between running and waiting.
-    pub(super) fn set_running(&self, state: JobState) {
+    /// Moves between running and waiting. The pool is asked under the lock, so that no stale answer comes last.
+    pub(super) fn report_waiting(&self) {
         let mut live = self.live();
-        if matches!(live.record.state(), JobState::Running | JobState::Waiting) && live.record.state() != state {
-            self.announce(&mut live, state, if state == JobState::Waiting { NO_WORKERS.into() } else { String::new() });
+        match (live.record.state(), live.pool.as_ref().map(JobPool::is_stalled)) {
+            (JobState::Running, Some(true)) => self.announce(&mut live, JobState::Waiting, NO_WORKERS.into()),
+            (JobState::Waiting, Some(false)) => self.announce(&mut live, JobState::Running, String::new()),
+            _ => {}
         }
     }
 

@@ -11,7 +11,8 @@ use std::sync::{Arc, Mutex};
 
 use steinray_common::Error;
 use steinray_common::job::Job;
-use steinray_proto::{self as proto, JobState};
+use steinray_common::settings::MOST_ITERATIONS;
+use steinray_proto as proto;
 use tonic::Status;
 
 pub(super) use self::entry::Entry;
@@ -21,9 +22,6 @@ use super::scheduler::Scheduler;
 use super::{Config, lock};
 use crate::inversion::Inversion;
 use crate::plan::{estimate_memory, in_bytes};
-
-/// As many as a job's own settings allow.
-const MOST_ITERATIONS: usize = 1_000_000;
 
 pub(super) struct Jobs {
     pub config: Config,
@@ -157,9 +155,8 @@ impl Jobs {
 
     /// Tells the watchers of running jobs when the last worker has gone, and when one is back.
     pub fn report_waiting(&self) {
-        let state = if self.scheduler.board().threads() == 0 { JobState::Waiting } else { JobState::Running };
-        // A submission may hold the queue for as long as the disk takes, and the next tick is soon.
-        let queue = self.queue.try_lock().map(|queue| queue.clone()).unwrap_or_default();
-        queue.iter().for_each(|entry| entry.set_running(state));
+        // Not the queue, which a submission holds for as long as the disk takes.
+        let entries: Vec<_> = lock(&self.entries).values().cloned().collect();
+        entries.iter().for_each(|entry| entry.report_waiting());
     }
 }

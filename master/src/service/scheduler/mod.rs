@@ -81,6 +81,13 @@ impl JobPool {
         if self.account.cancelled.load(Ordering::Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
     }
 
+    /// Whether the job has tasks to give out and no worker to give them to.
+    pub fn is_stalled(&self) -> bool {
+        let board = self.scheduler.board();
+        board.threads() == 0
+            && board.calls.values().any(|call| Arc::ptr_eq(&call.account, &self.account) && call.queued > 0)
+    }
+
     /// Waits for the updates that are next in order. Those returned before have been used.
     fn next_updates(&self, id: CallId) -> Result<Vec<Update>> {
         let mut board = self.scheduler.board();
