@@ -18,5 +18,6 @@ pub mod statistics;
 pub mod survey;
 pub mod task;
 pub mod wire;
+pub mod words;
 
 pub use error::{Error, Result};

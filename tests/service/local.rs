@@ -49,6 +49,18 @@ fn the_checkpoints_of_another_job_are_not_used() {
 }
 
 #[test]
+fn a_run_whose_messages_no_one_reads_still_writes_its_result() {
+    let folder = tempfile::tempdir().unwrap();
+    jobs::line(folder.path());
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    let run = || steinray().current_dir(folder.path()).args(INVERT).stderr(writer.try_clone().unwrap()).status();
+    assert!(run().unwrap().success());
+    assert_same_bits(&outcome(&folder.path().join("out")), undisturbed_line());
+    assert_eq!(run().unwrap().code(), Some(1), "a refusal, and not a panic");
+}
+
+#[test]
 fn a_refused_job_leaves_nothing_behind() {
     let folder = tempfile::tempdir().unwrap();
     jobs::line(folder.path());

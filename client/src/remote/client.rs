@@ -13,6 +13,7 @@ use steinray_proto::{self as proto, Event, JobRequest, JobState, StateChange};
 use tonic::{Code, Response, Status};
 
 use super::Progress;
+use crate::terminal::say;
 
 /// How long a master may be out of reach: before it has ever answered, and once it is known to be there.
 const AT_FIRST: Duration = Duration::from_secs(2);
@@ -137,7 +138,7 @@ impl Client {
             }
             if lost.is_none() && position > 0 {
                 let minutes = ONCE_KNOWN.as_secs() / 60;
-                eprintln!("Lost the master ({}); trying again for {minutes} minutes.", wire::explain(&status));
+                say!("Lost the master ({}); trying again for {minutes} minutes.", wire::explain(&status));
             }
             lost.get_or_insert_with(Instant::now);
             tokio::time::sleep(PAUSE).await;

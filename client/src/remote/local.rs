@@ -14,6 +14,7 @@ use tokio_util::sync::CancellationToken;
 use tonic::Code;
 
 use super::{Client, RunOptions};
+use crate::terminal::say;
 
 /// Every local job has this idempotency key, so submitting the same one again finds what is left of it.
 const KEY: &str = "local";
@@ -47,7 +48,7 @@ async fn submit(client: &Client, job: Job) -> Result<proto::Job> {
     let stored = match client.try_submit(&job, KEY).await {
         Ok(stored) => stored.into_inner(),
         Err(status) if status.code() == Code::AlreadyExists => {
-            eprintln!("The interrupted run in this folder had other picks or settings, so this one starts afresh.");
+            say!("The interrupted run in this folder had other picks or settings, so this one starts afresh.");
             for other in &earlier {
                 // It may have ended already.
                 client.cancel(&other.id).await.ok();
@@ -58,7 +59,7 @@ async fn submit(client: &Client, job: Job) -> Result<proto::Job> {
         Err(status) => return Err(client.explain(&status)),
     };
     if earlier.iter().any(|other| other.id == stored.id) {
-        eprintln!("Resuming the interrupted run of this job from its last checkpoint.");
+        say!("Resuming the interrupted run of this job from its last checkpoint.");
     }
     if matches!(stored.state(), JobState::Failed | JobState::Cancelled) {
         client.resume(&stored.id, 0).await

@@ -13,6 +13,7 @@ use steinray_common::job::Job;
 use steinray_common::outcome::Outcome;
 use steinray_common::{Error, Result};
 
+use crate::terminal::say;
 pub use client::Client;
 pub use connection::{Credentials, bytes, read_token};
 pub use local::spare_memory;
@@ -65,7 +66,7 @@ pub fn run_resumably(job: Job, options: &RunOptions, state: &Path) -> Result<Out
         };
         let client = Client::new(options.credentials.dial(url, "STEINRAY_TOKEN")?);
         let id = client.submit(&job, &fresh_key()).await?.id;
-        eprintln!("Job {id} is on {url}, and goes on there if this command is interrupted.");
+        say!("Job {id} is on {url}, and goes on there if this command is interrupted.");
         client.follow(&id).await
     })
 }

@@ -3,11 +3,11 @@
 use std::io::IsTerminal;
 use std::time::Duration;
 
+use crate::terminal::say;
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
+use steinray_common::words::{duration, rounded};
 use steinray_proto::event::Kind;
 use steinray_proto::{Diagnostics, Event, JobState};
-
-use crate::write::{duration, rounded};
 
 pub struct Progress {
     /// Hidden unless stderr is a terminal; each iteration is then a line.
@@ -35,11 +35,11 @@ pub fn iteration_line(diagnostics: &Diagnostics) -> String {
 /// Prints a note or a change of state on stderr. A failure is left to the command's own error.
 pub fn show_event(kind: &Kind) {
     match kind {
-        Kind::Note(note) => eprintln!("{note}"),
+        Kind::Note(note) => say!("{note}"),
         Kind::State(change) if change.state() == JobState::Waiting => {
-            eprintln!("The job is waiting: {}.", change.detail)
+            say!("The job is waiting: {}.", change.detail)
         }
-        Kind::State(change) if !change.state().has_ended() => eprintln!("The job is {}.", change.state().word()),
+        Kind::State(change) if !change.state().has_ended() => say!("The job is {}.", change.state().word()),
         Kind::State(_) | Kind::Diagnostics(_) => {}
     }
 }
@@ -83,7 +83,7 @@ impl Progress {
             _ => self.pace = Some((stage.clone(), *iteration, time)),
         }
         if self.bar.is_hidden() {
-            eprintln!("{line}");
+            say!("{line}");
         }
         self.bar.set_length(*iterations);
         self.bar.set_position(*iteration);

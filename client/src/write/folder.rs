@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use steinray_common::{Error, Result};
 
 use super::summary;
+use crate::terminal::say;
 
 /// What every result holds. Only the first three mark a folder as one: a user's own files may bear the other names.
 const CORE: [&str; 8] =
@@ -48,7 +49,7 @@ pub fn replace(out: &Path, fill: impl FnOnce(&Path) -> Result<()>) -> Result<()>
         File::options().write(true).open(&staged).and_then(|file| file.sync_all()).map_err(Error::io(&target))?;
         if !old.contains(name) && target.symlink_metadata().is_ok() {
             let aside = unused_name(out, name);
-            eprintln!("warning: {} is not part of a result; it is now {}", target.display(), aside.display());
+            say!("warning: {} is not part of a result; it is now {}", target.display(), aside.display());
             moves.push([target.clone(), aside]);
         }
         moves.push([staged, target]);
@@ -56,7 +57,7 @@ pub fn replace(out: &Path, fill: impl FnOnce(&Path) -> Result<()>) -> Result<()>
     for (done, [from, to]) in moves.iter().enumerate() {
         if let Err(cause) = fs::rename(from, to) {
             if moves[..done].iter().rev().any(|[from, to]| fs::rename(to, from).is_err()) {
-                eprintln!("warning: part of the earlier result is now in {}", retired.keep().display());
+                say!("warning: part of the earlier result is now in {}", retired.keep().display());
             }
             return Err(Error::io(to)(cause));
         }

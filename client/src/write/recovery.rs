@@ -8,12 +8,13 @@ use steinray_common::dense::{dot, mean_and_std, norm};
 use steinray_common::grid::{X, Y, Z};
 use steinray_common::layers::{Layer, below_ground};
 use steinray_common::outcome::Outcome;
+use steinray_common::words::length;
 
 use super::ensemble::{Ensemble, neighbourhood_mean};
 use super::figure::colour::{BLUE, GREY, INK, Palette, RED, Scale};
 use super::figure::{Axis, Figure, Format, Paint, Plot, bounds};
 use super::report::section::{Cut, Sections};
-use super::{folder, length, netcdf, summary};
+use super::{folder, netcdf, summary};
 
 const VERSION: u32 = 1;
 

@@ -6,9 +6,10 @@ use serde::Serialize;
 use serde_json::{Value, json};
 use steinray_common::Result;
 use steinray_common::outcome::{Fit, Outcome};
+use steinray_common::words::{duration, rounded};
 
+use super::folder;
 use super::lists::is_distrusted;
-use super::{duration, folder, rounded};
 
 pub const FILE: &str = "summary.json";
 const VERSION: u32 = 1;

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::survey::Survey;
 use crate::{Error, Result};
 
 pub const MOST_ITERATIONS: usize = 1_000_000;
@@ -69,7 +70,12 @@ pub struct SolverSettings {
 }
 
 impl SolverSettings {
-    pub fn validate(&self) -> Result<()> {
+    /// Whether `survey` is solved from its receivers.
+    pub fn swaps(&self, survey: &Survey) -> bool {
+        self.swap.unwrap_or(survey.receivers.len() < survey.sources.len())
+    }
+
+    pub(super) fn validate(&self) -> Result<()> {
         let counts = [
             ("particles", self.particles, 1, 100_000),
             ("iterations", self.iterations, 1, MOST_ITERATIONS),

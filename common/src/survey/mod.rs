@@ -11,7 +11,7 @@ use crate::grid::{Point, X, Y, distance};
 use crate::picks::{PickTable, Vertical};
 
 pub use surface::{Surface, boreholes_and_surface};
-pub use units::{SPEED_OF_LIGHT, is_radar, plausible_velocity, significant};
+pub use units::{SPEED_OF_LIGHT, is_radar, plausible_velocity};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Pick {

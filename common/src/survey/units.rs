@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use super::Survey;
 use crate::dense::quantile;
 use crate::settings::{InputSettings, TimeUnit};
+use crate::words::significant;
 use crate::{Error, Result};
 
 pub const SPEED_OF_LIGHT: f64 = 299_792_458.0;
@@ -22,11 +23,6 @@ pub fn is_radar(velocity: f64) -> bool {
 /// Whether seismic or radar waves can travel at this many m/s.
 pub fn plausible_velocity(velocity: f64) -> bool {
     SEISMIC.contains(&velocity) || is_radar(velocity)
-}
-
-/// `value` to so many significant digits. Near-ties all go up, so that rounding noise in `value` changes nothing.
-pub fn significant(value: f64, digits: usize) -> f64 {
-    format!("{:.*e}", digits - 1, value * (1.0 + 1e-7)).parse().unwrap_or(value)
 }
 
 /// Refuses picks that no wave could make, unless the user has said outright that they are in seconds.

@@ -81,7 +81,7 @@ impl Damping {
 impl Iteration<'_> {
     /// Advances `particles`, the first of which has index `first`. Returns the kernel's last bandwidth, or 0.
     pub fn advance(&self, pool: &dyn Pool, first: usize, particles: &mut [Particle]) -> Result<f64> {
-        let (layout, solver) = (&self.problem.layout, &self.problem.settings.solver);
+        let (layout, solver) = (&self.problem.layout, &self.problem.solver);
         let slowness: Vec<Array> = particles.par_iter().map(|particle| layout.slowness(&particle.x)).collect();
         let mut wave: Vec<Member<'_>> =
             particles.par_iter_mut().enumerate().map(|(k, particle)| self.enlist(first + k, particle)).collect();
@@ -89,7 +89,7 @@ impl Iteration<'_> {
         for sweep in 0..self.sweeps {
             self.local_updates(pool, &slowness, &mut wave, sweep)?;
             let count = self.sweeps_done + sweep;
-            let ascend = (count + 1).is_multiple_of(solver.inner.unwrap_or(1));
+            let ascend = (count + 1).is_multiple_of(solver.inner);
             if let Motion::Transport(kernel) = &self.motion {
                 wave.par_iter_mut().for_each(|member| self.add_split_gradients(member));
                 let damping = wave
@@ -114,8 +114,8 @@ impl Iteration<'_> {
     }
 
     fn enlist<'a>(&self, index: usize, particle: &'a mut Particle) -> Member<'a> {
-        let Problem { layout, prior, settings, .. } = self.problem;
-        let seed = settings.solver.seed;
+        let Problem { layout, prior, solver, .. } = self.problem;
+        let seed = solver.seed;
         let mut target: Vec<f64> =
             layout.observed.iter().enumerate().map(|(pick, time)| time - layout.delay(&particle.x, pick)).collect();
         let (mut pull, mut split_pulls) = (Vec::new(), Vec::new());
@@ -134,7 +134,7 @@ impl Iteration<'_> {
 
     /// The workers' half of a sweep: new duals, and their summed local updates in each member's `gradient`.
     fn local_updates(&self, pool: &dyn Pool, slowness: &[Array], wave: &mut [Member<'_>], sweep: usize) -> Result<()> {
-        let (layout, solver) = (&self.problem.layout, &self.problem.settings.solver);
+        let (layout, solver) = (&self.problem.layout, &self.problem.solver);
         let (first, weighted) = (sweep == 0, solver.average == Average::Weighted);
         let (ascend, fixed) = (self.ascend && first, self.rule == PenaltyRule::Fixed);
         let prepare = |member: &mut Member<'_>| {
@@ -188,7 +188,7 @@ impl Iteration<'_> {
 
     fn damping(&self, member: &Member<'_>) -> Damping {
         let penalties = &member.particle.penalty;
-        match self.problem.settings.solver.average {
+        match self.problem.solver.average {
             Average::Weighted => {
                 Damping { sum: penalties.iter().sum(), largest: penalties.iter().fold(0.0, |a, &b| b.max(a)) }
             }

@@ -3,14 +3,15 @@
 use steinray_common::dense::quantile;
 use steinray_common::geometry::Block;
 use steinray_common::settings::{
-    Average, Choice, Method, Multipliers, NoiseSettings, PenaltyRule, Settings, SolverSettings, Transport,
+    Average, Choice, Method, Multipliers, PenaltyRule, Settings, SolverSettings, Transport,
 };
 use steinray_common::task::{Sweep, Work};
 use steinray_common::{Error, Result};
 
+use crate::layout::Layout;
 use crate::plan::{DEFAULT_PARTICLES, Plan};
 use crate::pool::Pool;
-use crate::problem::{Layout, Problem, is_withheld};
+use crate::problem::is_withheld;
 use crate::{mcmc, tune};
 
 /// The penalty as a share of the largest eigenvalue of J J': at first if it is to grow, and if it is not.
@@ -25,11 +26,7 @@ const WAVE_BYTES: f64 = 1e9;
 
 /// Refuses combinations of settings that cannot be run.
 pub(super) fn check(plan: &Plan) -> Result<()> {
-    let settings @ Settings { prior, solver, .. } = &plan.job.settings;
-    solver.validate()?;
-    if (0..plan.survey.picks.len()).all(|pick| is_withheld(settings, pick)) {
-        return Err(Error::setting("validate.holdout", "this withholds every pick; use 2 or more"));
-    }
+    let Settings { prior, solver, .. } = &plan.job.settings;
     let flat = prior.std == Some(Choice::NONE) && prior.tv == Some(0.0) && prior.tikhonov + prior.sparsity == 0.0;
     if flat && solver.method != Method::Map {
         return Err(Error::setting("prior.std", "error bars need a prior; give prior.std or prior.tv a value"));
@@ -45,7 +42,7 @@ pub(super) fn check(plan: &Plan) -> Result<()> {
 /// The job's settings with nothing left open, and notes on what was chosen. Resolving them again changes nothing.
 pub(super) fn resolve(plan: &Plan, pool: &dyn Pool) -> Result<(Settings, Vec<String>)> {
     let (mut settings, survey) = (plan.job.settings.clone(), &plan.survey);
-    let swap = *settings.solver.swap.get_or_insert(survey.receivers.len() < survey.sources.len());
+    let swap = *settings.solver.swap.insert(settings.solver.swaps(survey));
     let mut notes = tune::resolve(plan, &mut settings, pool)?;
     if swap {
         notes.push(format!("Solving from the {} receivers, by reciprocity.", survey.receivers.len()));
@@ -53,17 +50,16 @@ pub(super) fn resolve(plan: &Plan, pool: &dyn Pool) -> Result<(Settings, Vec<Str
     schedule(&mut settings.solver, plan.domain.layered);
 
     // The delays' unit follows from the penalty, so they cannot yet take part.
-    let noise = NoiseSettings { statics: Some(false), ..settings.noise.clone() };
-    let problem = Problem::new(plan, Settings { noise, ..settings.clone() });
+    let layout = Layout::new(plan, &settings, 0..survey.picks.len(), None);
+    let radius = typical_radius(plan, &settings, &layout, pool)?;
     let solver = &mut settings.solver;
     let delta = *solver.delta.get_or_insert(if solver.anneal == Some(true) { ANNEALED_DELTA } else { STEADY_DELTA });
-    let radius = typical_radius(&problem, pool)?;
     let alpha = *solver.alpha.get_or_insert(tune::rounded(delta * radius));
     if solver.method == Method::Svgd && solver.warm_up > Some(0) {
         solver.transport_alpha.get_or_insert(tune::rounded(TRANSPORT_DELTA * radius).max(alpha));
     }
     if solver.wave.is_none() && solver.method == Method::Svgd {
-        solver.wave = Some(wave(&problem.layout, solver));
+        solver.wave = Some(wave(&layout, solver));
     }
     Ok((settings, notes))
 }
@@ -107,10 +103,14 @@ fn schedule(solver: &mut SolverSettings, layered: bool) {
     }
 }
 
-/// The median over subproblems of the largest eigenvalue of J J', at the start model.
-fn typical_radius(problem: &Problem, pool: &dyn Pool) -> Result<f64> {
-    let layout = &problem.layout;
-    let weight = problem.weights(&vec![1.0; layout.order.len()]);
+/// The median over subproblems of the largest eigenvalue of J J', at the start model. Refuses a job for which it is 0.
+fn typical_radius(plan: &Plan, settings: &Settings, layout: &Layout, pool: &dyn Pool) -> Result<f64> {
+    let start: Vec<f64> = plan.start.iter().map(|&velocity| settings.prior.parameter.of_velocity(velocity)).collect();
+    let weigh = |&pick: &usize| match is_withheld(settings, pick) {
+        true => 0.0,
+        false => 1.0 / settings.noise.level(plan.survey.picks[pick].error),
+    };
+    let weight: Vec<f64> = layout.order.iter().map(weigh).collect();
     let probe = |block: &Block| {
         Work::Sweep(Sweep {
             step: None,
@@ -126,7 +126,7 @@ fn typical_radius(problem: &Problem, pool: &dyn Pool) -> Result<f64> {
         })
     };
     let (work, mut radii) = (vec![layout.blocks.iter().map(probe).collect()], Vec::new());
-    layout.run_each(pool, &[layout.slowness(&problem.prior.mean)], work, |_, _, update| radii.extend(update.radius))?;
+    layout.run_each(pool, &[layout.slowness(&start)], work, |_, _, update| radii.extend(update.radius))?;
     radii.retain(|&radius| radius > 0.0);
     if radii.is_empty() {
         return Err(Error::input(

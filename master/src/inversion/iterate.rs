@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 use steinray_common::Result;
 use steinray_common::diagnostics::Diagnostics;
-use steinray_common::settings::{Method, Multipliers, PenaltyRule, SolverSettings};
+use steinray_common::settings::{Method, Multipliers, PenaltyRule};
 
 use super::State;
 use super::consensus::{Iteration, Motion};
@@ -16,12 +16,13 @@ use crate::plan::Plan;
 use crate::pool::Pool;
 use crate::problem::Problem;
 use crate::robust;
+use crate::solver::Solver;
 
 impl State {
     /// One particle at the start model.
     pub(super) fn begin(plan: &Plan, problem: &Problem, pool: &dyn Pool) -> Result<Self> {
         let mut x = problem.prior.mean.to_vec();
-        if let Some(earlier) = plan.initial.first().filter(|_| problem.settings.solver.method == Method::Map) {
+        if let Some(earlier) = plan.initial.first().filter(|_| problem.solver.method == Method::Map) {
             set_velocity(problem, &mut x, earlier);
         }
         let (predicted, coverage) = problem.layout.cover(pool, &x)?;
@@ -39,20 +40,20 @@ impl State {
     }
 
     pub(super) fn lead_in(&mut self, problem: &Problem, pool: &dyn Pool) -> Result<()> {
-        let solver = &problem.settings.solver;
+        let solver = &problem.solver;
         let annealing = Annealing::new(solver, self.led, solver.lead_in, self.start_chi2);
         let iteration = self.iteration(problem, Motion::Descend, annealing, false);
         // Sweeps of one model cost little beside the ensemble, and every particle inherits their progress.
         Iteration { sweeps: 4 * iteration.sweeps, ..iteration }.advance(pool, 0, &mut self.particles)?;
         self.led += 1;
-        if Some(self.led) == problem.settings.solver.lead_in {
+        if self.led == problem.solver.lead_in {
             self.coverage = problem.layout.cover(pool, &self.particles[0].x)?.1;
         }
         Ok(())
     }
 
     pub(super) fn iterate(&mut self, plan: &Plan, problem: &Problem, pool: &dyn Pool) -> Result<Diagnostics> {
-        let solver = &problem.settings.solver;
+        let solver = &problem.solver;
         let stage = Stage::at(solver, self.position);
         let amplitude = ((self.position + 1) as f64 / opening(solver) as f64).min(1.0);
         if stage != Stage::Fit && self.position < opening(solver) {
@@ -66,8 +67,8 @@ impl State {
             }
             Stage::Transport => Motion::Transport(Kernel {
                 transport: solver.transport,
-                bandwidth: solver.bandwidth.unwrap_or(1.0),
-                xi: solver.xi.map_or(1.0, |xi| xi[usize::from(Some(self.position) >= solver.xi_switch)]),
+                bandwidth: solver.bandwidth,
+                xi: solver.xi[usize::from(self.position >= solver.xi_switch)],
             }),
             _ => Motion::Descend,
         };
@@ -78,7 +79,7 @@ impl State {
 
         let annealing = Annealing::at(solver, self.position, self.start_chi2);
         let iteration = self.iteration(problem, motion, annealing, ascend);
-        let (wave, mut bandwidth) = (solver.wave.unwrap_or(1), 0.0);
+        let (wave, mut bandwidth) = (solver.wave, 0.0);
         for (index, particles) in self.particles.chunks_mut(wave).enumerate() {
             bandwidth = iteration.advance(pool, index * wave, particles)?;
         }
@@ -91,7 +92,7 @@ impl State {
             Some(chains) => chains,
             None => Chains::new(problem, &self.particles[0].x, &problem.weights(&self.trust), pool)?,
         };
-        let burning = Stage::at(&problem.settings.solver, self.position) == Stage::BurnIn;
+        let burning = Stage::at(&problem.solver, self.position) == Stage::BurnIn;
         chains.advance(problem, pool, self.position, burning)?;
         let members: Vec<Member<'_>> = chains.current().map(|(x, predicted)| Member::of_model(x, predicted)).collect();
         let diagnostics = monitor::diagnose(plan, problem, self, &members);
@@ -101,7 +102,7 @@ impl State {
 
     /// Goes on to the next iteration, or with `stop_early` to the end of a stage that has settled.
     pub(super) fn advance_schedule(&mut self, problem: &Problem) {
-        let solver = &problem.settings.solver;
+        let solver = &problem.solver;
         let stage = Stage::at(solver, self.position);
         self.position += 1;
         let waiting = self.multipliers_due(solver) && solver.multipliers == Multipliers::Outer;
@@ -110,7 +111,7 @@ impl State {
             && !waiting
             && monitor::stage_settled(solver, &self.history)
         {
-            while Some(self.position) < solver.iterations && Stage::at(solver, self.position) == stage {
+            while self.position < solver.iterations && Stage::at(solver, self.position) == stage {
                 self.position += 1;
             }
         }
@@ -123,7 +124,7 @@ impl State {
         annealing: Annealing,
         ascend: bool,
     ) -> Iteration<'a> {
-        let solver = &problem.settings.solver;
+        let solver = &problem.solver;
         if problem.settings.noise.robust == Some(true) {
             self.update_trust(problem);
         }
@@ -135,12 +136,12 @@ impl State {
         Iteration {
             problem,
             weight: problem.weights(&self.trust).iter().map(|weight| weight / temperature.sqrt()).collect(),
-            alpha: solver.alpha.unwrap_or(1.0) * growth / temperature,
+            alpha: solver.alpha * growth / temperature,
             rule,
-            delta: solver.delta.unwrap_or(1.0) * growth,
+            delta: solver.delta * growth,
             ascend,
-            sweeps: solver.sweeps.unwrap_or(1),
-            sweeps_done: self.history.len() * solver.sweeps.unwrap_or(1),
+            sweeps: solver.sweeps,
+            sweeps_done: self.history.len() * solver.sweeps,
             motion,
         }
     }
@@ -159,11 +160,11 @@ impl State {
 
     /// One step from a single model towards the full ensemble.
     fn open_out(&mut self, plan: &Plan, problem: &Problem) {
-        let solver = &problem.settings.solver;
+        let solver = &problem.solver;
         if self.position == 0 {
-            self.particles = vec![self.particles[0].clone(); solver.particles.unwrap_or(1)];
+            self.particles = vec![self.particles[0].clone(); solver.particles];
         }
-        let scale = solver.initial_spread.unwrap_or(1.0) / opening(solver) as f64;
+        let scale = solver.initial_spread / opening(solver) as f64;
         self.particles.par_iter_mut().enumerate().for_each(|(index, particle)| {
             if let Some(earlier) = plan.initial.get(index % plan.initial.len().max(1)) {
                 set_velocity(problem, &mut particle.x, earlier);
@@ -176,7 +177,7 @@ impl State {
         });
     }
 
-    fn multipliers_due(&self, solver: &SolverSettings) -> bool {
+    fn multipliers_due(&self, solver: &Solver) -> bool {
         match (solver.multipliers, &self.history[self.last_ascent..]) {
             (Multipliers::Always, _) => !self.history.is_empty(),
             // The first two iterations after a step do not show its whole effect yet.

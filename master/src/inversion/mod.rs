@@ -92,10 +92,10 @@ impl Inversion {
             self.problem = Some(problem);
             return Ok(None);
         };
-        if Some(self.state.led) < problem.settings.solver.lead_in {
+        if self.state.led < problem.solver.lead_in {
             return self.state.lead_in(problem, pool).map(|()| None);
         }
-        let diagnostics = match problem.settings.solver.method {
+        let diagnostics = match problem.solver.method {
             Method::Mcmc => self.state.sample(&self.plan, problem, pool)?,
             Method::Map | Method::Svgd => self.state.iterate(&self.plan, problem, pool)?,
         };
@@ -106,7 +106,7 @@ impl Inversion {
     }
 
     pub fn finished(&self) -> bool {
-        self.state.settings.as_ref().is_some_and(|settings| Some(self.state.position) >= settings.solver.iterations)
+        self.problem.as_ref().is_some_and(|problem| self.state.position >= problem.solver.iterations)
     }
 
     pub fn state(&self) -> &State {
@@ -115,8 +115,8 @@ impl Inversion {
 
     pub fn extend(&mut self, more_iterations: usize) {
         let Some(problem) = &mut self.problem else { return };
-        let iterations = &mut problem.settings.solver.iterations;
-        *iterations = iterations.map(|iterations| iterations.saturating_add(more_iterations).min(MOST_ITERATIONS));
+        problem.solver.iterations = problem.solver.iterations.saturating_add(more_iterations).min(MOST_ITERATIONS);
+        problem.settings.solver.iterations = Some(problem.solver.iterations);
         self.state.settings = Some(problem.settings.clone());
     }
 

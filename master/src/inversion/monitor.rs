@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 use steinray_common::dense::{norm, quantile};
 use steinray_common::diagnostics::{Diagnostics, ParticleDiagnostics};
-use steinray_common::settings::{Multipliers, SolverSettings, Transport};
+use steinray_common::settings::{Multipliers, Transport};
 use steinray_common::{Error, Result};
 
 use super::State;
@@ -11,6 +11,7 @@ use super::particle::Particle;
 use super::schedule::{Stage, opening};
 use crate::plan::Plan;
 use crate::problem::Problem;
+use crate::solver::Solver;
 
 /// Settling is judged by comparing the means of two runs of this many iterations.
 const WINDOW: usize = 3;
@@ -44,7 +45,7 @@ pub(super) fn rms(problem: &Problem, predicted: &[f64]) -> f64 {
 }
 
 pub(super) fn diagnose(plan: &Plan, problem: &Problem, state: &State, members: &[Member<'_>]) -> Diagnostics {
-    let (solver, count) = (&problem.settings.solver, members.len() as f64);
+    let (solver, count) = (&problem.solver, members.len() as f64);
     let ground: Vec<usize> = (0..plan.start.len()).filter(|&node| !plan.domain.is_air(node)).collect();
     let truth: Option<Vec<f64>> = plan.truth.as_ref().map(|truth| ground.iter().map(|&node| truth[node]).collect());
     let model_error = |velocity: &[f64]| {
@@ -81,7 +82,7 @@ pub(super) fn diagnose(plan: &Plan, problem: &Problem, state: &State, members: &
     let penalties = members.iter().flat_map(|member| member.penalty.iter().copied());
     Diagnostics {
         iteration: state.history.len() + 1,
-        iterations: solver.iterations.unwrap_or(0),
+        iterations: solver.iterations,
         stage: Stage::at(solver, state.position).name().into(),
         rms: size * (particles.iter().map(|particle| particle.relative_residual.powi(2)).sum::<f64>() / count).sqrt(),
         chi2: particles.iter().map(|particle| particle.chi2).sum::<f64>() / count,
@@ -94,10 +95,10 @@ pub(super) fn diagnose(plan: &Plan, problem: &Problem, state: &State, members: &
 }
 
 /// Whether misfit and spread have stopped drifting within the last stage of `history`.
-pub(super) fn stage_settled(solver: &SolverSettings, history: &[Diagnostics]) -> bool {
+pub(super) fn stage_settled(solver: &Solver, history: &[Diagnostics]) -> bool {
     let Some(recent) = history.last_chunk::<{ 2 * WINDOW }>() else { return false };
     let opened = recent[0].stage == Stage::Fit.name() || recent[0].iteration >= opening(solver);
-    let tolerance = solver.tolerance.unwrap_or(0.0) * WINDOW as f64;
+    let tolerance = solver.tolerance * WINDOW as f64;
     let steady = |value: fn(&Diagnostics) -> f64, floor: f64| {
         let [early, late] = [&recent[..WINDOW], &recent[WINDOW..]].map(|run| run.iter().map(value).sum::<f64>());
         (late - early).abs() <= tolerance * late.max(floor * WINDOW as f64)
@@ -110,19 +111,18 @@ pub(super) fn stage_settled(solver: &SolverSettings, history: &[Diagnostics]) ->
 }
 
 /// The transport after a warm-up takes short steps and would always look steady, so the warm-up is what is judged.
-pub(super) fn settled(solver: &SolverSettings, history: &[Diagnostics]) -> bool {
+pub(super) fn settled(solver: &Solver, history: &[Diagnostics]) -> bool {
     let warm_up = history.iter().rposition(|row| row.stage == Stage::WarmUp.name());
     stage_settled(solver, warm_up.map_or(history, |last| &history[..=last]))
 }
 
 pub(super) fn check_divergence(problem: &Problem, state: &State) -> Result<()> {
-    let solver = &problem.settings.solver;
+    let solver = &problem.solver;
     let Some(last) = state.history.last() else { return Ok(()) };
     let lost = |row: &Diagnostics| row.rms > 2.0 * state.start_rms.max(state.history[0].rms) && row.chi2 > 25.0;
     // An annealed run passes through poor fits on purpose, and its growing penalty brings it back.
-    let stays_lost = solver.anneal != Some(true)
-        && state.history.len() > opening(solver) + 3
-        && state.history.iter().rev().take(4).all(lost);
+    let stays_lost =
+        !solver.anneal && state.history.len() > opening(solver) + 3 && state.history.iter().rev().take(4).all(lost);
     let at_bounds = |particle: &Particle| problem.prior.share_at_bounds(&particle.x);
     let pinned = state.particles.iter().map(at_bounds).sum::<f64>() / state.particles.len() as f64;
     let finite = last.chi2.is_finite() && last.spread.is_finite();

@@ -26,16 +26,16 @@ impl Inversion {
     /// The result, with times solved for in the final models and the rays of their mean.
     pub fn outcome(&self, pool: &dyn Pool) -> Result<Outcome> {
         let problem = self.problem.as_ref().ok_or_else(|| steinray_common::Error::input("the job has not begun"))?;
-        let solver = &problem.settings.solver;
+        let solver = &problem.solver;
         let models: Vec<&[f64]> = match &self.state.chains {
-            Some(chains) => chains.samples(solver.particles.unwrap_or(1)),
+            Some(chains) => chains.samples(solver.particles),
             None => self.state.particles.iter().map(|particle| &particle.x[..]).collect(),
         };
         let mut mean = vec![0.0; models[0].len()];
         models.iter().for_each(|x| add_scaled(&mut mean, 1.0 / models.len() as f64, x));
         let coverage = problem.layout.cover(pool, &mean)?.1;
         let mut predicted = Vec::new();
-        for wave in models.chunks(solver.wave.unwrap_or(1).max(32)) {
+        for wave in models.chunks(solver.wave.max(32)) {
             predicted.extend(problem.layout.predict(pool, wave)?);
         }
         let members: Vec<Member<'_>> =
@@ -78,7 +78,7 @@ impl Inversion {
 
     /// Says whether the run settled, and warns of whatever makes its result less than it seems.
     fn judge(&self, problem: &Problem, members: &[Member<'_>], outcome: &mut Outcome) {
-        let (solver, count) = (&problem.settings.solver, members.len() as f64);
+        let (solver, count) = (&problem.solver, members.len() as f64);
         let mut warn = |applies: bool, warning: String| outcome.warnings.extend(applies.then_some(warning));
         if let Some(chains) = &self.state.chains {
             let (mixed, report) = chains.convergence();

@@ -39,7 +39,7 @@ impl Particle {
             last_move: vec![0.0; x.len()],
             splits: problem.prior.splits.iter().map(|split| split.state(&x)).collect(),
             dual: vec![0.0; predicted.len()],
-            penalty: vec![problem.settings.solver.alpha.unwrap_or(1.0); problem.layout.subproblems()],
+            penalty: vec![problem.solver.alpha; problem.layout.subproblems()],
             multiplier: vec![0.0; predicted.len()],
             predicted,
             previous: None,

@@ -3,7 +3,9 @@
 //! One model is fitted first (the lead-in). The ensemble is drawn around it; in the warm-up each particle fits its
 //! own randomised copy of the problem, which for a linear Gaussian one is exact sampling; then SVGD transports it.
 
-use steinray_common::settings::{Method, SolverSettings};
+use steinray_common::settings::Method;
+
+use crate::solver::Solver;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Stage {
@@ -15,12 +17,12 @@ pub(super) enum Stage {
 }
 
 impl Stage {
-    pub fn at(solver: &SolverSettings, position: usize) -> Self {
+    pub fn at(solver: &Solver, position: usize) -> Self {
         match solver.method {
             Method::Map => Self::Fit,
-            Method::Svgd if Some(position % solver.cycle.unwrap_or(1)) < solver.warm_up => Self::WarmUp,
+            Method::Svgd if position % solver.cycle < solver.warm_up => Self::WarmUp,
             Method::Svgd => Self::Transport,
-            Method::Mcmc if Some(position) < solver.warm_up => Self::BurnIn,
+            Method::Mcmc if position < solver.warm_up => Self::BurnIn,
             Method::Mcmc => Self::Sampling,
         }
     }
@@ -37,8 +39,8 @@ impl Stage {
 }
 
 /// Iterations over which the ensemble is opened out. All at once, it would bend the rays beyond the linearisation.
-pub(super) fn opening(solver: &SolverSettings) -> usize {
-    if solver.initial.is_some() { 1 } else { (solver.warm_up.unwrap_or(0) / 4).clamp(1, 8) }
+pub(super) fn opening(solver: &Solver) -> usize {
+    if solver.has_initial { 1 } else { (solver.warm_up / 4).clamp(1, 8) }
 }
 
 /// How an iteration departs from the stated problem's penalty and noise.
@@ -52,15 +54,15 @@ pub(super) struct Annealing {
 
 impl Annealing {
     /// For the iteration at `position`. `start_chi2` is the start model's.
-    pub fn at(solver: &SolverSettings, position: usize, start_chi2: f64) -> Self {
-        let in_cycle = position % solver.cycle.unwrap_or(1);
+    pub fn at(solver: &Solver, position: usize, start_chi2: f64) -> Self {
+        let in_cycle = position % solver.cycle;
         match Stage::at(solver, position) {
             Stage::Transport => {
-                let growth = solver.transport_alpha.zip(solver.alpha).map_or(1.0, |(now, first)| now / first);
+                let growth = solver.transport_alpha.map_or(1.0, |alpha| alpha / solver.alpha);
                 Self { growth, temperature: 1.0 }
             }
             // The lead-in has done the slow work, so the penalty grows sooner, and then holds while the fit settles.
-            Stage::WarmUp => Self::new(solver, in_cycle + solver.warm_up.unwrap_or(0) / 6, solver.warm_up, 1.0),
+            Stage::WarmUp => Self::new(solver, in_cycle + solver.warm_up / 6, solver.warm_up, 1.0),
             _ => Self::new(solver, in_cycle, solver.cycle, if in_cycle == position { start_chi2 } else { 1.0 }),
         }
     }
@@ -70,11 +72,11 @@ impl Annealing {
     /// The earlier part cools to the true noise, so that the broad features are fitted first and the prior has time to
     /// act where rays are few. Then the penalty grows: a small one makes fast progress, but keeps rays flipping
     /// between paths of near-equal time.
-    pub fn new(solver: &SolverSettings, done: usize, length: Option<usize>, hottest: f64) -> Self {
-        if solver.anneal != Some(true) {
+    pub fn new(solver: &Solver, done: usize, length: usize, hottest: f64) -> Self {
+        if !solver.anneal {
             return Self { growth: 1.0, temperature: 1.0 };
         }
-        let progress = (done + 1) as f64 / length.unwrap_or(1) as f64;
+        let progress = (done + 1) as f64 / length as f64;
         Self {
             growth: 30f64.powf(((progress - 0.4) / 0.6).clamp(0.0, 1.0)),
             temperature: hottest.max(1.0).powf((1.0 - progress / 0.6).max(0.0)),

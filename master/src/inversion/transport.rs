@@ -71,7 +71,7 @@ impl Kernel {
             }
             _ => None,
         };
-        let (seed, first, count) = (problem.settings.solver.seed, wave[0].index, wave.len());
+        let (seed, first, count) = (problem.solver.seed, wave[0].index, wave.len());
         let chunks = inverse_h.len().div_ceil(CHUNK);
         let mut columns: Vec<Vec<&mut [f64]>> = (0..chunks).map(|_| Vec::new()).collect();
         for member in wave.iter_mut() {

@@ -57,7 +57,7 @@ fn propose(x: &[f64], factor: &[f64], scale: f64, stream: &mut Stream) -> Vec<f6
 impl Chains {
     /// Chains scattered twice as widely as the posterior about its `mode`.
     pub fn new(problem: &Problem, mode: &[f64], weights: &[f64], pool: &dyn Pool) -> Result<Self> {
-        let solver = &problem.settings.solver;
+        let solver = &problem.solver;
         let covariance = gauss_newton_covariance(problem, mode, weights, pool)?;
         let factor = Cholesky::new(covariance.clone(), 0.0).ok_or_else(unconstrained)?.factor();
         let start = |chain: usize| {
@@ -65,7 +65,7 @@ impl Chains {
             problem.prior.clip(&mut x);
             x
         };
-        let models: Vec<Vec<f64>> = (0..solver.chains.unwrap_or(2)).map(start).collect();
+        let models: Vec<Vec<f64>> = (0..solver.chains).map(start).collect();
         let predicted = problem.layout.predict(pool, &models.iter().map(Vec::as_slice).collect::<Vec<_>>())?;
         let chain = |(x, predicted): (Vec<f64>, Vec<f64>)| Chain {
             cost: problem.prior.cost(&x) + likelihood_cost(problem, &predicted),
@@ -79,11 +79,11 @@ impl Chains {
 
     /// Runs every chain for `solver.steps` steps.
     pub fn advance(&mut self, problem: &Problem, pool: &dyn Pool, iteration: usize, burning: bool) -> Result<()> {
-        let (solver, count) = (&problem.settings.solver, self.chains.len());
+        let (solver, count) = (&problem.solver, self.chains.len());
         let factor = Cholesky::new(self.covariance.clone(), 0.0).ok_or_else(unconstrained)?.factor();
         let mut streams: Vec<Stream> =
             (0..count).map(|chain| Stream::new(solver.seed, Purpose::Chain, chain, iteration + 1)).collect();
-        let steps = solver.steps.unwrap_or(KEPT);
+        let steps = solver.steps;
         for step in 1..=steps {
             let mut proposals = Vec::new();
             for (index, (chain, stream)) in self.chains.iter().zip(&mut streams).enumerate() {

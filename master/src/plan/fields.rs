@@ -5,7 +5,8 @@ use steinray_common::domain::Domain;
 use steinray_common::grid::{Grid, Point, X, Y, Z};
 use steinray_common::job::{Field, Job};
 use steinray_common::settings::Start;
-use steinray_common::survey::{Survey, bounds, significant};
+use steinray_common::survey::{Survey, bounds};
+use steinray_common::words::significant;
 use steinray_common::{Error, Result};
 
 use super::gradient::Gradient;

@@ -3,7 +3,8 @@
 use steinray_common::dense::quantile;
 use steinray_common::grid::{Point, Z};
 use steinray_common::settings::Start;
-use steinray_common::survey::{Pick, SPEED_OF_LIGHT, Survey, bounds, is_radar, map_distance, significant};
+use steinray_common::survey::{Pick, SPEED_OF_LIGHT, Survey, bounds, is_radar, map_distance};
+use steinray_common::words::significant;
 
 use super::terrain::Terrain;
 

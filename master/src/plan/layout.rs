@@ -5,7 +5,8 @@ use steinray_common::grid::{Grid, Point, X, Y, Z, distance};
 use steinray_common::job::Job;
 use steinray_common::picks::Vertical;
 use steinray_common::settings::{GridSettings, PerAxis};
-use steinray_common::survey::{Survey, boreholes_and_surface, bounds, map_distance, significant};
+use steinray_common::survey::{Survey, boreholes_and_surface, bounds, map_distance};
+use steinray_common::words::significant;
 use steinray_common::{Error, Result};
 
 use super::gradient::{FASTEST_ROCK, Gradient, paths};

@@ -3,7 +3,7 @@
 use steinray_common::grid::Z;
 use steinray_common::job::Job;
 use steinray_common::settings::Method;
-use steinray_common::survey::significant;
+use steinray_common::words::in_bytes;
 use steinray_common::{Error, Result};
 
 use super::Outline;
@@ -75,10 +75,4 @@ pub fn machine_memory() -> Option<u64> {
     let installed = number("/proc/meminfo", 1).map(|kibibytes| kibibytes * 1024);
     let cgroups = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"];
     cgroups.iter().filter_map(|path| number(path, 0)).chain(installed).min()
-}
-
-/// A size for people to read.
-pub fn in_bytes(bytes: u64) -> String {
-    let (unit, size) = if bytes >= 1_000_000_000 { ("GB", 1e9) } else { ("MB", 1e6) };
-    format!("{} {unit}", significant(bytes as f64 / size, 2))
 }

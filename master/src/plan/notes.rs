@@ -6,7 +6,8 @@ use steinray_common::dense::quantile;
 use steinray_common::grid::{X, Z, distance};
 use steinray_common::picks::{PickTable, Vertical};
 use steinray_common::settings::{SEAFLOOR_FROM_INSTRUMENTS, Start};
-use steinray_common::survey::{Pick, Survey, bounds, map_distance, plausible_velocity, significant};
+use steinray_common::survey::{Pick, Survey, bounds, map_distance, plausible_velocity};
+use steinray_common::words::{duration, list_briefly, significant};
 
 use super::Plan;
 use super::terrain::{GroundSource, Terrain, ocean_bottom_instruments, position, to_show};
@@ -18,19 +19,6 @@ pub fn dropped_lines<'a>(survey: &'a Survey, table: &PickTable) -> BTreeMap<&'a 
         lines.entry(&dropped.reason).or_default().push(table.rows[dropped.row].line);
     }
     lines
-}
-
-/// The first few items, and how many more there are.
-pub fn list_briefly(items: impl ExactSizeIterator<Item = impl ToString>, separator: &str) -> String {
-    const SHOWN: usize = 5;
-    let more = items.len().saturating_sub(SHOWN);
-    let shown = items.take(SHOWN).map(|item| item.to_string()).collect::<Vec<_>>().join(separator);
-    if more > 0 { format!("{shown} and {more} more") } else { shown }
-}
-
-fn milliseconds(seconds: f64) -> String {
-    let (scale, unit) = if seconds != 0.0 && seconds.abs() < 1e-6 { (1e9, "ns") } else { (1e3, "ms") };
-    format!("{} {unit}", significant(seconds * scale, 3))
 }
 
 impl Plan {
@@ -76,7 +64,7 @@ impl Plan {
         }
         if stated.len() < picks.len() {
             let given = self.job.settings.noise.sigma.and_then(|sigma| sigma.value());
-            let level = given.map_or("estimated from the data".into(), milliseconds);
+            let level = given.map_or("estimated from the data".into(), duration);
             self.notes
                 .push(format!("{} picks state no error; their noise level is {level}.", picks.len() - stated.len()));
         }
@@ -85,7 +73,7 @@ impl Plan {
             self.warnings.push(format!(
                 "The stated errors, typically {}, exceed the times: they may be in another unit. \
                  --set noise.error_scale=0 ignores them.",
-                milliseconds(error)
+                duration(error)
             ));
         }
     }
@@ -189,13 +177,13 @@ impl Plan {
     fn explain_quality(&mut self) {
         let (quality, picks) = (&self.quality, &self.survey.picks);
         if quality.reciprocal_pairs > 0 {
-            let (pairs, rms) = (quality.reciprocal_pairs, milliseconds(quality.reciprocal_rms));
+            let (pairs, rms) = (quality.reciprocal_pairs, duration(quality.reciprocal_rms));
             self.notes.push(format!("{pairs} reciprocal pairs differ by {rms} RMS."));
         }
         if !quality.mismatches.is_empty() {
             let describe = |&[a, b]: &[usize; 2]| {
                 let [first, second] = [a, b].map(|pick| self.job.picks.rows[picks[pick].row].line);
-                format!("{first} and {second} by {}", milliseconds((picks[a].time - picks[b].time).abs()))
+                format!("{first} and {second} by {}", duration((picks[a].time - picks[b].time).abs()))
             };
             let (count, listed) =
                 (quality.mismatches.len(), list_briefly(quality.mismatches.iter().map(describe), "; "));
@@ -205,7 +193,7 @@ impl Plan {
             let shots = quality.suspect_shots.iter().map(|shot| {
                 let sense = if shot.delay > 0.0 { "late" } else { "early" };
                 let place = position(&self.survey, self.survey.sources[shot.source]);
-                format!("{place} is {} {sense}", milliseconds(shot.delay.abs()))
+                format!("{place} is {} {sense}", duration(shot.delay.abs()))
             });
             self.warnings.push(format!(
                 "Suspect shots: {}. Check their triggers and positions; `noise.statics` estimates such delays.",

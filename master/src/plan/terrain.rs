@@ -5,7 +5,8 @@ use steinray_common::grid::{Grid, Point, X, Y, Z};
 use steinray_common::job::Job;
 use steinray_common::picks::{PickTable, Vertical};
 use steinray_common::settings::SEAFLOOR_FROM_INSTRUMENTS;
-use steinray_common::survey::{Frame, Line, Surface, Survey, boreholes_and_surface, bounds, significant};
+use steinray_common::survey::{Frame, Line, Surface, Survey, boreholes_and_surface, bounds};
+use steinray_common::words::significant;
 use steinray_common::{Error, Result};
 
 const WATER_VELOCITY: f64 = 1500.0;

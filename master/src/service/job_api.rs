@@ -7,6 +7,7 @@ use std::sync::Arc;
 use steinray_common::Error;
 use steinray_common::archive::RESULT;
 use steinray_common::wire::{CHUNK, SILENCE, Upload};
+use steinray_common::words::in_bytes;
 use steinray_proto::job_service_server::JobService;
 use steinray_proto::{self as proto, ArchiveChunk, Event, FetchArraysResponse, JobRequest};
 use tokio::sync::{Semaphore, mpsc};
@@ -16,7 +17,6 @@ use tonic::{Request, Response, Status, Streaming};
 use super::arrays::Arrays;
 use super::blocking;
 use super::jobs::{Entry, Jobs};
-use crate::plan::in_bytes;
 
 /// Uploads, and fetches, that may hold a whole job in memory at once. Further ones wait their turn.
 const AT_ONCE: usize = 4;

@@ -10,6 +10,7 @@ use steinray_common::Result;
 use steinray_common::dense::quantile;
 use steinray_common::grid::{X, Z};
 use steinray_common::settings::{Choice, Keyword, NoiseSettings, PerAxis, Settings};
+use steinray_common::words::{duration, significant};
 
 use crate::plan::Plan;
 use crate::pool::Pool;
@@ -17,7 +18,7 @@ use evidence::Scales;
 
 /// Three significant digits: short in a job file, and the same number when read back.
 pub(crate) fn rounded(value: f64) -> f64 {
-    format!("{value:.2e}").parse().unwrap_or(value)
+    significant(value, 3)
 }
 
 /// Which settings are left to the data.
@@ -58,7 +59,7 @@ pub(crate) fn resolve(plan: &Plan, settings: &mut Settings, pool: &dyn Pool) -> 
     let floor = *noise.floor.get_or_insert(rounded(if open.noise { 1e-3 * typical_time } else { 0.1 * sigma }));
     let unfloored = NoiseSettings { floor: None, ..noise.clone() };
     if picks.iter().any(|pick| unfloored.level(pick.error) < floor) {
-        notes.push(format!("Errors below {} are raised to that floor (noise.floor).", seconds(floor)));
+        notes.push(format!("Errors below {} are raised to that floor (noise.floor).", duration(floor)));
     }
 
     if open.noise || open.std || open.length || needs_tv || (noise.statics == Some(true) && open.delay_std) {
@@ -87,7 +88,7 @@ fn adopt(plan: &Plan, settings: &mut Settings, open: Open, found: &search::Found
         } else {
             let sigma = rounded(factor * noise.sigma.and_then(Choice::value).unwrap_or(0.0));
             noise.sigma = Some(Choice::Value(sigma));
-            notes.push(format!("Noise level {}, estimated from the picks.", seconds(noise.level(None))));
+            notes.push(format!("Noise level {}, estimated from the picks.", duration(noise.level(None))));
             if uses_errors {
                 let scale = noise.error_scale.insert(rounded(factor));
                 notes.push(format!("The stated errors are multiplied by {scale}; noise.error_scale = 1 keeps them."));
@@ -110,7 +111,7 @@ fn adopt(plan: &Plan, settings: &mut Settings, open: Open, found: &search::Found
     }
     if *noise.statics.get_or_insert(found.delays) {
         let std = *noise.statics_std.get_or_insert([Scales::SHOT, Scales::RECEIVER].map(|k| rounded(scales[k])));
-        let [shot, receiver] = std.map(seconds);
+        let [shot, receiver] = std.map(duration);
         notes.push(format!(
             "Delays are estimated, with a prior spread of {shot} for shots and {receiver} for receivers."
         ));
@@ -119,10 +120,4 @@ fn adopt(plan: &Plan, settings: &mut Settings, open: Open, found: &search::Found
         notes.push("Some picks are gross outliers, so the robust likelihood is used.".into());
     }
     notes
-}
-
-fn seconds(time: f64) -> String {
-    let units = [(1.0, 1.0, "s"), (1e-5, 1e-3, "ms")];
-    let (_, scale, unit) = units.into_iter().find(|(least, ..)| time >= *least).unwrap_or((0.0, 1e-9, "ns"));
-    format!("{} {unit}", rounded(time / scale))
 }

@@ -8,10 +8,11 @@ use steinray_common::{Error, Result};
 
 use super::Open;
 use super::evidence::{Basis, Errors, Process, Scales, Solution};
+use crate::layout::Layout;
 use crate::plan::Plan;
 use crate::pool::Pool;
 use crate::prior::matern;
-use crate::problem::{Layout, is_withheld};
+use crate::problem::is_withheld;
 use crate::robust;
 
 /// The subset's size. The cost grows with the cube of the picks, and with the gathers.
@@ -146,7 +147,7 @@ fn unsolvable() -> Error {
 
 /// A random few gathers, and a random few of their picks.
 fn subset(plan: &Plan, settings: &Settings) -> Vec<usize> {
-    let (survey, swap) = (&plan.survey, settings.solver.swap == Some(true));
+    let (survey, swap) = (&plan.survey, settings.solver.swaps(&plan.survey));
     let mut stream = Stream::new(0, Purpose::Subset, 0, 0);
     let mut lots = |count: usize| (0..count).map(|_| stream.uniform()).collect::<Vec<f64>>();
     let (gather_lots, pick_lots) = (lots(survey.sources.len().max(survey.receivers.len())), lots(survey.picks.len()));

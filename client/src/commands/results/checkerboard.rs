@@ -9,9 +9,11 @@ use steinray_common::job::{Field, Job};
 use steinray_common::outcome::Outcome;
 use steinray_common::random::{Purpose, Stream};
 use steinray_common::settings::{PerAxis, Settings, Start};
+use steinray_common::words::length;
 use steinray_common::{Error, Result};
 
-use super::modelling::Traveltimes;
+use super::traveltimes::Traveltimes;
+use crate::terminal::{print, say};
 use crate::write::ensemble::Ensemble;
 use crate::write::recovery::Recovery;
 use crate::{read, remote, write};
@@ -74,8 +76,8 @@ impl Checkerboard {
         let runs = [invert(None)?, invert(Some(&pattern))?];
         let recovery = Recovery::new(&background, &runs, pattern, size, self.amplitude);
         recovery.write(&self.out)?;
-        println!("{}", recovery.describe());
-        eprintln!("The recovery map is {}", self.out.join("checkerboard.png").display());
+        print(recovery.describe())?;
+        say!("The recovery map is {}", self.out.join("checkerboard.png").display());
         Ok(())
     }
 
@@ -90,7 +92,7 @@ impl Checkerboard {
                 .map(|(axis, wanted)| cells(axis, wanted).round().max(3.0) * grid.spacing[axis]));
         };
         if let Some(axis) = background.grid.axes().find(|&axis| size[axis] < 2.0 * grid.spacing[axis]) {
-            let least = write::length(2.0 * grid.spacing[axis]);
+            let least = length(2.0 * grid.spacing[axis]);
             return Err(Error::input(format!(
                 "--size: the grid cannot hold such small checkers; give {least} or more"
             )));

@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use steinray_common::Result;
 
-use super::modelling::{ModelArguments, Prediction};
+use super::modelling::ModelArguments;
+use super::traveltimes::Prediction;
 use crate::read;
 use crate::write::table;
 

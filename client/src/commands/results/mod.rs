@@ -8,6 +8,7 @@ mod modelling;
 mod query;
 mod report;
 mod synth;
+mod traveltimes;
 
 use std::path::Path;
 

@@ -1,22 +1,20 @@
-//! Traveltimes through a grid file or a result: what `forward`, `synth` and the synthetic tests share.
+//! The MODEL argument of `forward` and `synth`: a grid file or a result, placed under the picks.
 
-use std::collections::HashMap;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
-use rayon::prelude::*;
 use steinray_common::domain::Domain;
-use steinray_common::geometry::{BLOCK_GATHERS, Gather, gather_picks};
 use steinray_common::grid::{Grid, Point, X, Y, Z};
 use steinray_common::job::Field;
 use steinray_common::outcome::Outcome;
-use steinray_common::picks::PickTable;
-use steinray_common::settings::{Eikonal, PerAxis, Settings, SolverSettings};
-use steinray_common::survey::{Frame, Line, Survey, bounds, position_key};
+use steinray_common::picks::{PickRow, PickTable};
+use steinray_common::settings::{PerAxis, Settings};
+use steinray_common::survey::{Frame, Line, Survey, bounds};
+use steinray_common::words::{in_bytes, length};
 use steinray_common::{Error, Result};
 use steinray_master::plan;
-use steinray_worker::forward::Forward;
 
+use super::traveltimes::{Prediction, Traveltimes, ensemble_prediction};
 use crate::{read, remote, write};
 
 /// The settings that act on a prediction. The first three say how a grid file is placed.
@@ -39,13 +37,6 @@ pub struct ModelArguments {
     /// Threads to compute on [default: every core]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroUsize>,
-}
-
-/// A value for each row of a pick table.
-pub struct Prediction {
-    pub mean: Vec<f64>,
-    /// For a result: the spread over its particles, and the noise level.
-    pub uncertainty: Option<[Vec<f64>; 2]>,
 }
 
 impl ModelArguments {
@@ -159,7 +150,7 @@ impl Picks<'_> {
         }
         let nodes: f64 = domain.grid.nodes.iter().map(|&n| (n - 1) as f64 * domain.refine as f64 + 1.0).product();
         if plan::machine_memory().is_some_and(|memory| nodes * BYTES_PER_NODE > memory as f64) {
-            let needed = plan::in_bytes((nodes * BYTES_PER_NODE) as u64);
+            let needed = in_bytes((nodes * BYTES_PER_NODE) as u64);
             return Err(Error::TooLarge(format!("a solve needs {needed}, more than there is; lower `grid.refine`")));
         }
         plan::check_sensors(survey, domain).map_err(in_file(self.origin))
@@ -168,11 +159,10 @@ impl Picks<'_> {
     /// A 2D result says nothing of the ground well to the side of its own sensors.
     fn check_on_line(self, outcome: &Outcome) -> Result<()> {
         let Some(line) = outcome.survey.frame.line.filter(|_| self.table.has_y) else { return Ok(()) };
-        let stray =
-            |row: &steinray_common::picks::PickRow| line.stray(row.source).abs().max(line.stray(row.receiver).abs());
+        let stray = |row: &PickRow| line.stray(row.source).abs().max(line.stray(row.receiver).abs());
         let allowed = super::query::corridor(outcome);
         self.table.rows.iter().find(|row| stray(row) > allowed).map_or(Ok(()), |row| {
-            let away = write::length(stray(row));
+            let away = length(stray(row));
             let problem =
                 format!("line {}: a sensor lies {away} off the result's line; correct or remove the row", row.line);
             Err(in_file(self.origin)(Error::input(problem)))
@@ -190,69 +180,4 @@ fn around(survey: &Survey, mut grid: Grid) -> Grid {
         grid.nodes[axis] = ((last - first) / spacing).ceil() as usize + 3;
     }
     grid
-}
-
-/// The mean and spread over particles, each with its own delays wherever a sensor stands where one stood before.
-fn ensemble_prediction(outcome: &Outcome, survey: &Survey) -> Prediction {
-    let (fitted, settings) = (&outcome.survey, &outcome.job.settings);
-    let known = |sensors: &[Point], before: &[Point], first: usize| -> Vec<Option<usize>> {
-        let columns: HashMap<_, _> = before.iter().map(|&sensor| position_key(sensor)).zip(first..).collect();
-        sensors.iter().map(|&sensor| columns.get(&position_key(sensor)).copied()).collect()
-    };
-    let sources = known(&survey.sources, &fitted.sources, 0);
-    let receivers = known(&survey.receivers, &fitted.receivers, fitted.sources.len());
-    let columns: Vec<_> = survey.picks.iter().map(|pick| [sources[pick.source], receivers[pick.receiver]]).collect();
-
-    let traveltimes = Traveltimes::new(survey, &outcome.domain, &settings.solver);
-    let (mut count, mut mean, mut squares) = (0.0, vec![0.0; columns.len()], vec![0.0; columns.len()]);
-    for batch in outcome.particles.chunks(4 * rayon::current_num_threads()) {
-        let times: Vec<Vec<f64>> = batch.par_iter().map(|particle| traveltimes.through(&particle.velocity)).collect();
-        for (particle, times) in batch.iter().zip(times) {
-            count += 1.0;
-            for (pick, time) in times.into_iter().enumerate() {
-                let time = time + columns[pick].iter().filter_map(|&column| particle.delays.get(column?)).sum::<f64>();
-                let step = time - mean[pick];
-                mean[pick] += step / count;
-                squares[pick] += step * (time - mean[pick]);
-            }
-        }
-    }
-    let has_delays = !outcome.particles[0].delays.is_empty();
-    let prior = settings.noise.statics_std.filter(|_| has_delays).unwrap_or_default();
-    let spread = |(squares, columns): (&f64, &[Option<usize>; 2])| {
-        let unknown: f64 = (0..2).filter(|&end| columns[end].is_none()).map(|end| prior[end].powi(2)).sum();
-        (squares / f64::max(count - 1.0, 1.0) + unknown).sqrt()
-    };
-    let sigma = survey.picks.iter().map(|pick| settings.noise.level(pick.error)).collect();
-    Prediction { mean, uncertainty: Some([squares.iter().zip(&columns).map(spread).collect(), sigma]) }
-}
-
-/// The picks of a survey, gathered once to be timed through any number of models.
-pub struct Traveltimes {
-    forward: Forward,
-    gathers: Vec<Gather>,
-    order: Vec<usize>,
-}
-
-impl Traveltimes {
-    pub fn new(survey: &Survey, domain: &Domain, solver: &SolverSettings) -> Self {
-        let swap = solver.swap.unwrap_or(survey.receivers.len() < survey.sources.len());
-        let (gathers, order) = gather_picks(survey, 0..survey.picks.len(), swap);
-        Self { forward: Forward::new(domain, solver.eikonal), gathers, order }
-    }
-
-    /// By the reference solver.
-    pub fn marched(survey: &Survey, domain: &Domain) -> Self {
-        Self::new(survey, domain, &SolverSettings { eikonal: Eikonal::FastMarching, ..SolverSettings::default() })
-    }
-
-    /// In the order of the survey's picks.
-    pub fn through(&self, velocity: &[f32]) -> Vec<f64> {
-        let slowness: Vec<f32> = velocity.iter().map(|velocity| 1.0 / velocity).collect();
-        let blocks: Vec<Vec<f64>> =
-            self.gathers.par_chunks(BLOCK_GATHERS).map(|block| self.forward.times(&slowness, block)).collect();
-        let mut times = vec![0.0; self.order.len()];
-        self.order.iter().zip(blocks.into_iter().flatten()).for_each(|(&pick, time)| times[pick] = time);
-        times
-    }
 }

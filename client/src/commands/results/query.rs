@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use steinray_common::grid::{Point, X, Y, Z};
 use steinray_common::outcome::Outcome;
 use steinray_common::survey::bounds;
+use steinray_common::words::length;
 use steinray_common::{Error, Result};
 
 use crate::write::ensemble::{Ensemble, Horizon};
@@ -125,10 +126,7 @@ fn locate(outcome: &Outcome, position: &[f64]) -> Result<Point> {
     let refuse = |problem: String| Err(Error::input(format!("the position {typed} {problem}")));
     let place = match (position, frame.line, grid.nodes[Y] > 1) {
         (&[x, y], Some(line), _) if line.stray([x, y, 0.0]).abs() > corridor(outcome) => {
-            return refuse(format!(
-                "lies {} off the line; choose one on it",
-                write::length(line.stray([x, y, 0.0]).abs())
-            ));
+            return refuse(format!("lies {} off the line; choose one on it", length(line.stray([x, y, 0.0]).abs())));
         }
         (&[x, y], Some(_), _) | (&[x, y], _, true) => frame.to_grid([x, y, 0.0]),
         (&[x], _, false) | (&[x, 0.0], _, false) => [x, 0.0, 0.0],

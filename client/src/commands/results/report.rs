@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use steinray_common::Result;
 
+use crate::terminal::say;
 use crate::write::ensemble::Ensemble;
 use crate::write::figure::Format;
 use crate::write::{self, report};
@@ -30,11 +31,11 @@ impl Report {
         let ensemble = Ensemble::new(&outcome, outcome.statistics());
         let report = report::Report::new(&ensemble);
         if let Some(folder) = &self.figures {
-            eprintln!("{} figures are in {}", report.save_figures(folder, self.format)?, folder.display());
+            say!("{} figures are in {}", report.save_figures(folder, self.format)?, folder.display());
         } else {
             let path = self.result.join(report::FILE);
             write::text(&path, &report.html())?;
-            eprintln!("The report is {}", path.display());
+            say!("The report is {}", path.display());
         }
         Ok(())
     }

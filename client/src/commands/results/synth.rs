@@ -5,11 +5,13 @@ use std::path::{Path, PathBuf};
 use steinray_common::grid::{Point, distance};
 use steinray_common::picks::{MAX_PICKS, PickRow, PickTable};
 use steinray_common::random::{Purpose, Stream};
+use steinray_common::words::duration;
 use steinray_common::{Error, Result};
 
 use super::modelling::ModelArguments;
 use crate::read;
-use crate::write::{duration, table};
+use crate::terminal::say;
+use crate::write::table;
 
 /// Make synthetic picks from a model, sources, receivers and a noise level
 #[derive(clap::Args)]
@@ -108,10 +110,10 @@ impl Synth {
         let times = self.model.predict(&settings, &picks, &both)?.mean;
         let sigma = self.noise.add(&mut picks.rows, &times, self.seed);
         write_picks(&self.out, &picks)?;
-        eprintln!("{} picks with {} of noise are in {}", times.len(), duration(sigma), self.out.display());
+        say!("{} picks with {} of noise are in {}", times.len(), duration(sigma), self.out.display());
         let negative = picks.rows.iter().filter(|row| row.time <= 0.0).count();
         if negative > 0 {
-            eprintln!("warning: the noise made {negative} times negative, and an inversion will leave them out");
+            say!("warning: the noise made {negative} times negative, and an inversion will leave them out");
         }
         Ok(())
     }

@@ -7,6 +7,7 @@ use steinray_master::inversion::Inversion;
 
 use super::{Input, Output};
 use crate::remote::{self, RunOptions};
+use crate::terminal::say;
 
 /// Inside the result folder, until the result is written: the checkpoints of a local run.
 const STATE: &str = ".state";
@@ -34,7 +35,7 @@ impl Invert {
         let state = self.output.out.join(STATE);
         self.output.write(&remote::run_resumably(job, &self.options, &state)?)?;
         if local && let Err(error) = fs::remove_dir_all(&state) {
-            eprintln!("warning: {} is no longer needed, but cannot be removed: {error}", state.display());
+            say!("warning: {} is no longer needed, but cannot be removed: {error}", state.display());
         }
         Ok(())
     }

@@ -5,8 +5,9 @@ use steinray_common::{Error, Result};
 use steinray_proto::Event;
 use steinray_proto::event::Kind;
 
-use super::{Input, MasterAddress, Output, Target, print};
+use super::{Input, MasterAddress, Output, Target};
 use crate::remote::{fresh_key, iteration_line, show_event};
+use crate::terminal::{print, say};
 
 #[derive(clap::Args)]
 pub struct Submit {
@@ -49,7 +50,7 @@ impl Watch {
             }
         };
         self.job.master.call(async |client| client.watch(&self.job.id, show).await)?;
-        eprintln!("The job has succeeded.");
+        say!("The job has succeeded.");
         Ok(())
     }
 }
@@ -81,7 +82,7 @@ pub struct Continue {
 impl Continue {
     pub fn run(self) -> Result<()> {
         let job = self.job.master.call(async |client| client.resume(&self.job.id, self.iterations).await)?;
-        eprintln!("Job {} is {}.", job.id, job.state().word());
+        say!("Job {} is {}.", job.id, job.state().word());
         Ok(())
     }
 }

@@ -4,13 +4,13 @@ use std::time::{Duration, SystemTime};
 
 use indicatif::HumanDuration;
 use steinray_common::Result;
-use steinray_master::plan::in_bytes;
+use steinray_common::words::{duration, in_bytes};
 use steinray_master::service::{job_json, listing_json};
 use steinray_proto::{Job, ListJobsResponse};
 
-use super::{MasterAddress, Target, print};
+use super::{MasterAddress, Target};
 use crate::remote::iteration_line;
-use crate::write::duration;
+use crate::terminal::print;
 
 #[derive(clap::Args)]
 pub struct List {

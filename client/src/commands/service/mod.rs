@@ -1,18 +1,21 @@
 //! The commands that run jobs, serve them and manage them.
 
-mod daemons;
+mod health;
 mod invert;
 mod jobs;
 mod listing;
+mod master;
+mod process;
+mod worker;
 
-use std::io::Write;
 use std::path::PathBuf;
 
+use steinray_common::Result;
 use steinray_common::job::Job;
 use steinray_common::outcome::Outcome;
-use steinray_common::{Error, Result};
 
 use crate::remote::{Client, Credentials, block_on};
+use crate::terminal::say;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -32,10 +35,10 @@ Examples:
   steinray master --state state --listen 0.0.0.0:7461 --token-file client.token --worker-token-file worker.token
 
 It prints its URL on stdout. That URL is also a live page for a browser, and /metrics is for Prometheus.")]
-    Master(daemons::MasterCommand),
+    Master(master::MasterCommand),
     /// Compute for a master
     #[command(after_help = "Example:\n  steinray worker --master http://127.0.0.1:7461 --threads 8")]
-    Worker(daemons::WorkerCommand),
+    Worker(worker::WorkerCommand),
     /// Queue a job on a master, and print its id
     #[command(after_help = "Example:\n  id=$(steinray submit job.toml --master http://127.0.0.1:7461)")]
     Submit(jobs::Submit),
@@ -65,7 +68,7 @@ It prints its URL on stdout. That URL is also a live page for a browser, and /me
 Examples:
   steinray health --master http://127.0.0.1:7461
   steinray health --worker 127.0.0.1:7462")]
-    Health(daemons::Health),
+    Health(health::Health),
 }
 
 impl Command {
@@ -119,8 +122,8 @@ impl Output {
 
     fn write(&self, outcome: &Outcome) -> Result<()> {
         crate::write::result(&self.out, outcome)?;
-        eprintln!("{}", crate::write::describe(outcome).trim_end());
-        eprintln!("The result is in {}; open report.html there.", self.out.display());
+        say!("{}", crate::write::describe(outcome).trim_end());
+        say!("The result is in {}; open report.html there.", self.out.display());
         Ok(())
     }
 }
@@ -146,9 +149,4 @@ pub struct Target {
     id: String,
     #[command(flatten)]
     master: MasterAddress,
-}
-
-/// A line on stdout. Unlike `println!`, it does not panic if the reader has gone.
-fn print(line: impl std::fmt::Display) -> Result<()> {
-    writeln!(std::io::stdout(), "{line}").map_err(Error::io("stdout"))
 }

@@ -6,10 +6,9 @@ use std::path::PathBuf;
 use serde_json::{Value, json};
 use steinray_common::grid::{X, Y, Z};
 use steinray_common::survey::bounds;
+use steinray_common::words::{duration, in_bytes, rounded};
 use steinray_common::{Error, Result};
-use steinray_master::plan::{MemoryEstimate, Plan, dropped_lines, estimate_memory, in_bytes};
-
-use crate::write::{duration, rounded};
+use steinray_master::plan::{MemoryEstimate, Plan, dropped_lines, estimate_memory};
 
 pub const EXAMPLES: &str = "\
 Examples:

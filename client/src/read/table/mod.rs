@@ -6,7 +6,7 @@ mod split;
 use steinray_common::Result;
 use steinray_common::picks::MAX_PICKS;
 use steinray_common::settings::{InputSettings, LengthUnit};
-use steinray_master::plan::list_briefly;
+use steinray_common::words::list_briefly;
 
 use super::number::{Marks, is_number};
 use super::text::{HEAD, Text, excerpt};

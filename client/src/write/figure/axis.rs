@@ -1,7 +1,7 @@
 //! An axis: its range, its unit and its round-numbered ticks.
 
 use super::{Xy, bounds};
-use crate::write::{time_unit, velocity_unit};
+use steinray_common::words::{time_unit, velocity_unit};
 
 #[derive(Clone)]
 pub struct Axis {

@@ -150,7 +150,7 @@ impl<'a> Model<'a> {
     fn paths(&self) -> Vec<Vec<Vec<Point>>> {
         let (outcome, mean) = (self.sections.ensemble.outcome, &self.sections.ensemble.statistics.mean);
         let (survey, solver) = (&outcome.survey, &outcome.job.settings.solver);
-        let (gathers, _) = gather_picks(survey, 0..survey.picks.len(), solver.swap.unwrap_or(false));
+        let (gathers, _) = gather_picks(survey, 0..survey.picks.len(), solver.swaps(survey));
         let slowness: Vec<f32> = mean.iter().map(|velocity| 1.0 / velocity).collect();
         let forward = Forward::new(&outcome.domain, solver.eikonal);
         let affordable = (2_000_000 / outcome.domain.forward_grid().count()).clamp(1, 12);

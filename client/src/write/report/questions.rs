@@ -3,13 +3,13 @@
 use rayon::prelude::*;
 use steinray_common::dense::quantile;
 use steinray_common::grid::{X, Z};
+use steinray_common::words::{length, rounded, velocity_unit};
 
 use super::Panel;
 use super::section::{Cut, Sections};
 use crate::write::ensemble::{Horizon, SEEN};
 use crate::write::figure::colour::{BLUE, GREY, Palette, RED, Scale};
 use crate::write::figure::{Axis, Figure, Paint, Plot, Xy, ticks};
-use crate::write::{length, rounded, velocity_unit};
 
 /// `range` is that of the velocities worth asking about.
 pub fn panels(sections: &Sections, [slowest, fastest]: Xy) -> Vec<Panel> {

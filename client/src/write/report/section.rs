@@ -2,12 +2,12 @@
 
 use steinray_common::grid::{Grid, Point, X, Y, Z};
 use steinray_common::picks::Vertical;
+use steinray_common::words::length;
 
 use super::thinned;
 use crate::write::ensemble::{Ensemble, SEEN, neighbourhood_mean};
 use crate::write::figure::colour::{INK, RED, Scale, WHITE};
 use crate::write::figure::{Axis, Marker, Paint, Plot, Raster, Xy};
-use crate::write::length;
 
 /// The largest frames, in pixels.
 const SECTION: Xy = [840.0, 370.0];

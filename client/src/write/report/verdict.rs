@@ -6,11 +6,11 @@ use steinray_common::dense::quantile;
 use steinray_common::grid::Z;
 use steinray_common::outcome::Outcome;
 use steinray_common::settings::Method;
+use steinray_common::words::{duration, length, rounded};
 
 use crate::write::ensemble::Ensemble;
 use crate::write::figure::escape;
 use crate::write::summary::{Misfit, describe_withheld, model_error};
-use crate::write::{duration, length, rounded};
 
 /// The picks have told something where the spread is below this share of what it is beyond the rays.
 const NARROWED: f64 = 0.75;

@@ -12,6 +12,7 @@ use std::sync::{Arc, Mutex};
 use steinray_common::Error;
 use steinray_common::job::Job;
 use steinray_common::settings::MOST_ITERATIONS;
+use steinray_common::words::in_bytes;
 use steinray_proto as proto;
 use tonic::Status;
 
@@ -21,7 +22,7 @@ use super::metrics::Metrics;
 use super::scheduler::Scheduler;
 use super::{Config, lock};
 use crate::inversion::Inversion;
-use crate::plan::{estimate_memory, in_bytes};
+use crate::plan::estimate_memory;
 
 pub(super) struct Jobs {
     pub config: Config,

@@ -7,11 +7,13 @@ use std::path::PathBuf;
 use steinray_common::domain::Domain;
 use steinray_common::grid::{Grid, X, Y};
 use steinray_common::picks::PickTable;
-use steinray_common::survey::{Frame, Survey, significant};
+use steinray_common::survey::{Frame, Survey};
+use steinray_common::words::significant;
 use steinray_common::{Error, Result};
 
-use super::modelling::Traveltimes;
 use super::synth::{Noise, pairs, write_picks};
+use super::traveltimes::Traveltimes;
+use crate::terminal::say;
 use crate::write::{self, arrays};
 use sites::{Name, Site};
 
@@ -46,7 +48,7 @@ impl Example {
         write_picks(&picks, &site.picks()?)?;
         arrays::npy(&truth, &site.grid, &site.sampled(&site.grid))?;
         write::text(&job, site.job)?;
-        eprintln!("Now run: steinray invert {} --out result", job.display());
+        say!("Now run: steinray invert {} --out result", job.display());
         Ok(())
     }
 }
