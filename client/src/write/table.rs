@@ -27,18 +27,12 @@ pub fn write_to<'a>(
 ) -> std::io::Result<()> {
     let mut writer = csv::Writer::from_writer(sink);
     writer.write_record(header.iter().map(AsRef::as_ref))?;
-    // Formatting is most of the cost, and a column such as a source's x repeats from row to row.
-    let mut above = vec![(f64::NAN, String::new()); header.len()];
+    let mut digits = zmij::Buffer::new();
     for row in rows {
-        for (cell, (number, digits)) in row.into_iter().zip(&mut above) {
+        for cell in row {
             match cell {
                 Cell::Number(value) if value.is_nan() => writer.write_field("")?,
-                Cell::Number(value) => {
-                    if value.to_bits() != number.to_bits() {
-                        (*number, *digits) = (value, value.to_string());
-                    }
-                    writer.write_field(&digits)?;
-                }
+                Cell::Number(value) => writer.write_field(digits.format(value).trim_end_matches(".0"))?,
                 Cell::Text(text) if text.starts_with(['=', '+', '-', '@', '\t', '\r']) => {
                     writer.write_field(format!("'{text}"))?;
                 }
@@ -89,9 +83,9 @@ mod tests {
 
     #[test]
     fn text_stays_text_and_numbers_stay_exact() {
-        let row = [numbers([-0.1 - 0.2, f64::NAN]), vec![Cell::Text("=SUM(A1,\"x\")")]].concat();
+        let row = [numbers([-0.1 - 0.2, f64::NAN, 100.0]), vec![Cell::Text("=SUM(A1,\"x\")")]].concat();
         let mut bytes = Vec::new();
-        write_to(&mut bytes, &["a", "b", "c"], [row].into_iter()).unwrap();
-        assert_eq!(String::from_utf8(bytes).unwrap(), "a,b,c\n-0.30000000000000004,,\"'=SUM(A1,\"\"x\"\")\"\n");
+        write_to(&mut bytes, &["a", "b", "c", "d"], [row].into_iter()).unwrap();
+        assert_eq!(String::from_utf8(bytes).unwrap(), "a,b,c,d\n-0.30000000000000004,,100,\"'=SUM(A1,\"\"x\"\")\"\n");
     }
 }

@@ -153,7 +153,7 @@ fn a_late_shot_and_a_bad_reciprocal_are_named() {
     }
     let mut job = job(Vertical::Depth, &stations, &stations, gradient_time);
     job.picks.rows[3].time += 0.02;
-    assert!(Plan::new(job).unwrap().warnings.concat().contains("lines 4 and 76 by 20 ms"));
+    assert!(Plan::new(job).unwrap().warnings.concat().contains("lines 4 and 76 by 20.0 ms"));
 }
 
 #[test]

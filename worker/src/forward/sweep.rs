@@ -11,7 +11,7 @@ use super::lattice::Lattice;
 use super::medium::Medium;
 use super::source::Source;
 use super::stencil::FAR;
-use super::tile::{Diagonals, Pass};
+use super::tile::{Diagonals, Pass, Pending};
 
 /// The solve is given up after this many passes for each tile. Rough ground takes 3 to 20.
 const PASSES: usize = 150;
@@ -87,7 +87,9 @@ impl<'a, const D: usize> WithSimd for Sweep<'a, '_, D> {
             factors: S::as_mut_simd_f32s(factors).0,
             sources: from_fn(|k| Column(sources.map(|source| source.at[k])).load(simd, 0)),
             deadline: Column([f32::INFINITY; WIDEST]).load(simd, 0),
+            tolerance: tolerance(medium),
             diagonals,
+            pending: &mut Pending::blanks(Column::ONES.load(simd, 0)),
         };
         let wanted = &wanted[..S::F32_LANES];
         // Seldom enough to cost little beside the passes.
@@ -114,6 +116,20 @@ impl<'a, const D: usize> WithSimd for Sweep<'a, '_, D> {
         }
         Some(factors)
     }
+}
+
+/// The share of a cell's time below which a change is left unswept.
+///
+/// The grid's own error in each cell grows with the second differences of slowness. Rough ground takes the most
+/// passes to settle, and there it is of no use to settle far below that error.
+fn tolerance(medium: &Medium) -> f32 {
+    let (mut bends, mut total) = (0.0, f32::MIN_POSITIVE);
+    // A sample will do. The stride is prime, so that it seldom keeps to a few columns.
+    for run in medium.slowness.windows(3).step_by(13).filter(|run| run.iter().all(|&slowness| slowness < FAR)) {
+        bends += (run[0] - 2.0 * run[1] + run[2]).abs();
+        total += run[1];
+    }
+    (0.1 * bends / total).clamp(1e-4, 2e-3)
 }
 
 /// For each lane, the time up to which its receivers and rays read the field, as far as is yet known.

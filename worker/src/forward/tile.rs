@@ -8,24 +8,25 @@ use super::lattice::Lattice;
 use super::source::SEED_REACH;
 use super::stencil::{FAR, NEAREST, Site, Upwind};
 
-/// A node disturbs a neighbour if it moves the neighbour's time by this share of the time to cross a cell.
-const TOLERANCE: f32 = 1e-4;
-
 /// Relative changes up to this are rounding.
 const ROUNDING: f32 = 5e-7;
 
 /// The most layers in a tile.
 const LAYERS: usize = 8;
 
-/// A tile's nodes, diagonal by diagonal. Those on one do not depend on each other, so their updates overlap.
-pub struct Diagonals<const D: usize>(Vec<[u8; D]>);
+/// The most nodes on one diagonal of a tile.
+const DIAGONAL: usize = 12;
+
+/// A tile's nodes, diagonal by diagonal. Those on one do not depend on each other.
+pub struct Diagonals<const D: usize>(Vec<Vec<[u8; D]>>);
 
 impl<const D: usize> Default for Diagonals<D> {
     fn default() -> Self {
         let side = Lattice::<D>::TILE;
         let mut nodes: Vec<_> = (0..side.pow(D as u32)).map(|at| unravel([side; D], at).map(|k| k as u8)).collect();
-        nodes.sort_by_key(|node| node.iter().sum::<u8>());
-        Self(nodes)
+        let level = |node: &[u8; D]| node.iter().sum::<u8>();
+        nodes.sort_by_key(level);
+        Self(nodes.chunk_by(|a, b| level(a) == level(b)).map(Vec::from).collect())
     }
 }
 
@@ -35,6 +36,25 @@ pub struct Disturbance {
     pub beyond: Sides,
 }
 
+/// A node between the stages of its update.
+#[derive(Clone, Copy)]
+pub struct Pending<S: Simd, const D: usize> {
+    index: usize,
+    layers: [usize; D],
+    site: Site<S>,
+    axes: [Upwind<S>; D],
+    old: Lanes<S>,
+}
+
+impl<S: Simd, const D: usize> Pending<S, D> {
+    /// Room for a diagonal.
+    #[inline(always)]
+    pub fn blanks(any: Lanes<S>) -> [Self; DIAGONAL] {
+        [Self { index: 0, layers: [0; D], site: Site::new(any, any), axes: [Upwind::blank(any); D], old: any };
+            DIAGONAL]
+    }
+}
+
 pub struct Pass<'a, S: Simd, const D: usize> {
     pub lattice: &'a Lattice<D>,
     pub slowness: &'a [f32],
@@ -42,7 +62,10 @@ pub struct Pass<'a, S: Simd, const D: usize> {
     pub sources: [Lanes<S>; D],
     /// Changes to later times than this matter to no receiver, so they disturb nothing.
     pub deadline: Lanes<S>,
+    /// A node disturbs a neighbour if it moves the neighbour's time by this share of the time to cross a cell.
+    pub tolerance: f32,
     pub diagonals: &'a Diagonals<D>,
+    pub pending: &'a mut [Pending<S, D>; DIAGONAL],
 }
 
 impl<S: Simd, const D: usize> Pass<'_, S, D> {
@@ -76,45 +99,59 @@ impl<S: Simd, const D: usize> Pass<'_, S, D> {
         // For each axis and layer of the tile: how much its nodes have disturbed those before and after them.
         let mut pushes = [[[zero; 2]; LAYERS]; D];
         let first = lattice.index(corner);
-        for step in &self.diagonals.0 {
-            let (mut index, mut layers) = (first, [0; D]);
-            let (mut distance_squared, mut apart) = (zero.splat(NEAREST), zero);
-            for k in 0..D {
-                let layer = (usize::from(step[k]) ^ flips[k]) & last;
-                layers[k] = layer;
-                index = index.wrapping_add(layer.wrapping_mul(strides[k]));
-                distance_squared = offsets[k][layer].mul_add(offsets[k][layer], distance_squared);
-                apart = if k == 0 { cells[k][layer] } else { apart.max(cells[k][layer]) };
+        // One update is a chain of roots and divisions, too long for the processor to overlap with the next. So it
+        // is cut into three stages, and each stage runs along a whole diagonal.
+        for diagonal in &self.diagonals.0 {
+            let mut open = 0;
+            for step in diagonal {
+                let (mut index, mut layers, mut distance_squared) = (first, [0; D], zero.splat(NEAREST));
+                for k in 0..D {
+                    let layer = (usize::from(step[k]) ^ flips[k]) & last;
+                    layers[k] = layer;
+                    index = index.wrapping_add(layer.wrapping_mul(strides[k]));
+                    distance_squared = offsets[k][layer].mul_add(offsets[k][layer], distance_squared);
+                }
+                let slowness = self.slowness[index];
+                if slowness >= FAR {
+                    continue;
+                }
+                let site = Site::new(distance_squared, zero.splat(slowness));
+                for k in 0..D {
+                    let [a, b, c, d] = lattice.neighbours(index, k);
+                    let factors = [self.factor(a), self.factor(b), self.factor(c), self.factor(d)];
+                    self.pending[open].axes[k] = site.upwind(factors, offsets[k][layers[k]], &spacing[k]);
+                }
+                let node = &mut self.pending[open];
+                (node.index, node.layers, node.site) = (index, layers, site);
+                open += 1;
             }
-            let slowness = self.slowness[index];
-            if slowness >= FAR {
-                continue;
+
+            for Pending { index, layers, site, axes, old } in &mut self.pending[..open] {
+                let mut apart = cells[0][layers[0] & last];
+                for k in 1..D {
+                    apart = apart.max(cells[k][layers[k] & last]);
+                }
+                // The new value replaces the old even if it is later: a second-order difference across a neighbour
+                // that is still too late comes out too early.
+                let new = site.solve(axes, zero.splat(1.0), lattice.least_step);
+                old.1 = self.factors[*index];
+                self.factors[*index] = apart.if_less(zero.splat(SEED_REACH), *old, new).1;
             }
-            let site = Site::new(distance_squared, zero.splat(slowness));
-            let mut axes = [Upwind::blank(zero); D];
-            for k in 0..D {
-                let [a, b, c, d] = lattice.neighbours(index, k);
-                let factors = [self.factor(a), self.factor(b), self.factor(c), self.factor(d)];
-                axes[k] = site.upwind(factors, offsets[k][layers[k]], &spacing[k]);
-            }
-            // The new value replaces the old even if it is later: a second-order difference across a neighbour
-            // that is still too late comes out too early.
-            let old = self.factor(index);
-            let new =
-                apart.if_less(zero.splat(SEED_REACH), old, site.solve(&axes, zero.splat(1.0), lattice.least_step));
-            self.factors[index] = new.1;
 
             // A neighbour feels the change in proportion to how much later it is. Factored differences let one that
             // is a little earlier feel it too, by up to the widest spacing squared in squared distance.
-            let (early, pace) = (new.min(old), site.inverse_distance * site.velocity);
-            let change = early.mul_add(zero.splat(-1.0 - ROUNDING), new.max(old));
-            let change = (change * (distance_squared * pace)).max(zero).min(zero.splat(1.0));
-            let change = early.if_less(self.deadline * site.inverse_distance, change, zero);
-            let rate = change * (pace * site.velocity) * zero.splat(0.5);
-            let level = early * early * (zero.splat(widest) - distance_squared) * rate;
-            for k in 0..D {
-                for (push, time_squared) in pushes[k][layers[k]].iter_mut().zip(axes[k].times_squared) {
-                    *push = time_squared.mul_add(rate, level).min(change).max(*push);
+            for Pending { index, layers, site, axes, old } in &self.pending[..open] {
+                let (new, old) = (self.factor(*index), *old);
+                let (early, pace) = (new.min(old), site.inverse_distance * site.velocity);
+                let change = early.mul_add(zero.splat(-1.0 - ROUNDING), new.max(old));
+                let change = (change * (site.distance_squared * pace)).max(zero).min(zero.splat(1.0));
+                let change = early.if_less(self.deadline * site.inverse_distance, change, zero);
+                let rate = change * (pace * site.velocity) * zero.splat(0.5);
+                let level = early * early * (zero.splat(widest) - site.distance_squared) * rate;
+                for k in 0..D {
+                    for (push, time_squared) in pushes[k][layers[k] & last].iter_mut().zip(axes[k].times_squared) {
+                        *push = time_squared.mul_add(rate, level).min(change).max(*push);
+                    }
                 }
             }
         }
@@ -125,9 +162,9 @@ impl<S: Simd, const D: usize> Pass<'_, S, D> {
             for layer in 1..=last {
                 behind = behind.max(pushes[k][layer ^ flips[k]][usize::from(heading >> k & 1)]);
             }
-            disturbance.within |= u8::from(behind.largest() > TOLERANCE) * carried(!heading, k);
-            disturbance.beyond |= u8::from(pushes[k][0][0].largest() > TOLERANCE) << (2 * k);
-            disturbance.beyond |= u8::from(pushes[k][last][1].largest() > TOLERANCE) << (2 * k + 1);
+            disturbance.within |= u8::from(behind.largest() > self.tolerance) * carried(!heading, k);
+            disturbance.beyond |= u8::from(pushes[k][0][0].largest() > self.tolerance) << (2 * k);
+            disturbance.beyond |= u8::from(pushes[k][last][1].largest() > self.tolerance) << (2 * k + 1);
         }
         disturbance
     }

@@ -98,7 +98,7 @@ impl Name {
         };
         let whole = || read(&lower, None);
         let joined = || ["ms", "us", "ns"].iter().find_map(|unit| read(lower.strip_suffix(unit)?, Some(unit)));
-        let found = (text.len() < 100).then(|| {
+        let found = (text.len() < 100 && text.contains(char::is_alphabetic)).then(|| {
             bracketed()
                 .or_else(whole)
                 .or_else(|| lower.match_indices(['_', ' ', '/', '-', '.']).find_map(suffixed))
