@@ -46,6 +46,27 @@ def test_xarray(result: Results, example: str, sizes: dict[str, int], positive: 
     assert errors[0] < min(errors[1:])
 
 
+@pytest.mark.parametrize(
+    ("kind", "encoding"),
+    [
+        ("NETCDF4", {}),
+        ("NETCDF4", {"zlib": True, "shuffle": True, "fletcher32": True, "chunksizes": (5, 7, 9)}),
+        ("NETCDF4_CLASSIC", {"dtype": "float64", "zlib": True}),
+        ("NETCDF3_64BIT", {}),
+        ("NETCDF3_64BIT_DATA", {}),
+    ],
+)
+def test_a_model_saved_again_by_xarray_gives_the_same_times(
+    steinray: Run, result: Results, kind: str, encoding: dict[str, object], tmp_path: Path
+) -> None:
+    ours = result("3d") / "result.nc"
+    data = xr.load_dataset(ours).transpose("particle", "x", "y", "z").isel(z=slice(None, None, -1))
+    data.to_netcdf(tmp_path / "theirs.nc", format=kind, engine="netcdf4", encoding={"velocity": encoding})
+    for model in (ours, tmp_path / "theirs.nc"):
+        steinray("forward", model, ROOT / "examples/3d/picks.csv", "--out", tmp_path / f"{model.stem}.csv")
+    assert (tmp_path / "theirs.csv").read_text() == (tmp_path / "result.csv").read_text()
+
+
 def test_air_lies_above_the_geophones(result: Results) -> None:
     with netcdf_file(result("refraction") / "result.nc", mmap=False) as file:
         assert file.version_byte == 1

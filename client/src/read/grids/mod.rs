@@ -37,8 +37,9 @@ pub fn decode(name: &str, bytes: Vec<u8>, input: &InputSettings) -> Result<Field
     let named = |problem: String| Error::input(format!("{name}: {problem}"));
     let (mut field, stated) = match bytes[..] {
         [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => (arrays::npy(&bytes).map_err(named)?, None),
-        [b'C', b'D', b'F', 1 | 2, ..] => netcdf::read(bytes, input).map_err(named)?,
-        [0x89, b'H', b'D', b'F', ..] | [b'C', b'D', b'F', 5, ..] => return Err(named(NOT_CLASSIC.into())),
+        [b'C', b'D', b'F', 1 | 2 | 5, ..] | [0x89, b'H', b'D', b'F', ..] => {
+            netcdf::read(bytes, input).map_err(named)?
+        }
         _ if arrays::fits_raw(&bytes, input) => (arrays::raw(&bytes, input).map_err(named)?, None),
         _ if segy::is_in(&bytes) => (segy::read(&bytes).map_err(named)?, None),
         _ => match Text::decode(name.into(), &bytes) {
@@ -58,9 +59,6 @@ pub fn decode(name: &str, bytes: Vec<u8>, input: &InputSettings) -> Result<Field
     field.validate().map_err(|error| named(error.to_string()))?;
     Ok(field)
 }
-
-const NOT_CLASSIC: &str = "this is NetCDF-4 or HDF5, and only classic NetCDF is read; convert it with `nccopy -k \
-                           classic`, or save it from xarray with format=\"NETCDF3_64BIT\"";
 
 /// Whether text is really binary data that happens to hold no zero byte.
 fn is_garbled(text: &Text) -> bool {

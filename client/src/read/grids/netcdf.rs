@@ -1,8 +1,6 @@
-//! Classic NetCDF grids, as CF, GMT and steinray's own results lay them out.
+//! NetCDF grids, classic or NetCDF-4, as CF, GMT and steinray's own results lay them out.
 
-use std::io::Cursor;
-
-use netcdf3::{DataSet, DataVector, FileReader, Variable};
+use netcdf_reader::{NcFile, NcVariable};
 use steinray_common::grid::{X, Y, Z};
 use steinray_common::job::Field;
 use steinray_common::picks::Vertical;
@@ -16,14 +14,11 @@ use crate::read::table::names::{self, Name, Part, Role};
 const NEVER_SET: f64 = 9e36;
 
 pub fn read(bytes: Vec<u8>, input: &InputSettings) -> Parsed<(Field, Option<VelocityUnit>)> {
-    let size = bytes.len();
-    let reader = FileReader::open_seek_read("", Box::new(Cursor::new(bytes))).map_err(|_| DAMAGED)?;
-    let mut file = File { reader, size };
-    let variable = choose(file.reader.data_set(), input)?;
-    let (name, unit) =
-        (variable.name().to_owned(), text(variable, "units").and_then(|unit| names::velocity_unit(&unit)));
-    let dimensions: Vec<(String, usize)> = variable.get_dims().iter().map(|d| (d.name(), d.size())).collect();
-    let dimensions: Vec<_> = dimensions.into_iter().filter(|(_, size)| *size != 1).collect();
+    let file = NcFile::from_vec(bytes).map_err(unreadable)?;
+    let variable = choose(file.variables().map_err(unreadable)?, input)?;
+    let (name, unit) = (variable.name(), text(variable, "units").and_then(|unit| names::velocity_unit(&unit)));
+    let dimensions = variable.dimensions().iter().filter(|dimension| dimension.size != 1);
+    let dimensions: Vec<_> = dimensions.map(|dimension| (dimension.name.clone(), dimension.size as usize)).collect();
     let axes = axes_of(&dimensions)
         .ok_or_else(|| format!("`{name}` is not on axes z, [y,] x; --set input.grid_variable=NAME"))?;
 
@@ -33,26 +28,29 @@ pub fn read(bytes: Vec<u8>, input: &InputSettings) -> Parsed<(Field, Option<Velo
         stride = stride.saturating_mul(*size);
     }
     count(nodes)?;
-    let values: Vec<f32> = file.values(&name)?.into_iter().map(|value| value as f32).collect();
+    let values: Vec<f32> = values(&file, variable)?.into_iter().map(|value| value as f32).collect();
     let values = gather(nodes, strides, &values);
     let mut located = [X, Y, Z].map(|_| Axis::new(vec![0.0]));
     for (&axis, (dimension, size)) in axes.iter().zip(&dimensions) {
-        match file.axis(dimension, axis == Z, input)?.filter(|found| found.coordinates.len() == *size) {
-            Some(found) => located[axis] = found,
+        match file.variable(dimension).ok().filter(|along| along.shape() == [*size as u64]) {
+            Some(along) => located[axis] = coordinates(&file, along, axis == Z, input)?,
             None => return Ok((unlocated(nodes, values), unit)),
         }
     }
     Ok((regular(located, &values)?, unit))
 }
 
-const DAMAGED: &str = "the NetCDF file is damaged or cut short; write it again";
+fn unreadable(cause: impl std::fmt::Display) -> String {
+    format!("not a readable NetCDF file ({cause}); it may be damaged or cut short, so write it again")
+}
 
-fn choose<'a>(set: &'a DataSet, input: &InputSettings) -> Parsed<&'a Variable> {
-    let mut fields = set.get_vars();
-    fields.retain(|variable| variable.num_dims() > 0 && !variable.use_dim(variable.name()));
+fn choose<'a>(variables: &'a [NcVariable], input: &InputSettings) -> Parsed<&'a NcVariable> {
+    let is_field = |variable: &&NcVariable| variable.ndim() > 0 && !variable.is_coordinate_variable();
+    let fields: Vec<&NcVariable> = variables.iter().filter(is_field).collect();
     let listed = fields.iter().map(|variable| variable.name()).collect::<Vec<_>>().join(", ");
     let names: Vec<Name> = fields.iter().map(|variable| Name::new(variable.name())).collect();
     let found = match (&input.grid_variable, &fields[..]) {
+        (_, []) => return Err("its top group holds no grid; save the model there".into()),
         (_, [_]) => Some(0),
         (Some(name), _) => fields.iter().position(|variable| variable.name() == name),
         (None, _) => crate::read::table::find(&names, Role::Velocity).ok().flatten(),
@@ -78,74 +76,35 @@ fn axes_of(dimensions: &[(String, usize)]) -> Option<Vec<usize>> {
     (usual.iter().all(|axis| axes.contains(axis)) && !is_of_particles).then_some(axes)
 }
 
-fn text(variable: &Variable, attribute: &str) -> Option<String> {
-    Some(variable.get_attr_as_string(attribute)?.trim_matches(['\0', ' ']).to_lowercase())
-        .filter(|text| !text.is_empty())
+fn text(variable: &NcVariable, attribute: &str) -> Option<String> {
+    let text = variable.attribute(attribute)?.value.as_string()?;
+    Some(text.trim_matches(['\0', ' ']).to_lowercase()).filter(|text| !text.is_empty())
 }
 
-fn number(variable: &Variable, attribute: &str) -> Option<f64> {
-    fn first<T: Copy + Into<f64>>(values: Option<&[T]>) -> Option<f64> {
-        values?.first().map(|&value| value.into())
+/// Unpacked and in C order, with NaN for missing values.
+fn values(file: &NcFile, variable: &NcVariable) -> Parsed<Vec<f64>> {
+    let values = file.read_variable_unpacked_masked(variable.name()).map_err(unreadable)?;
+    if variable.num_elements().ok() != Some(values.len() as u64) {
+        return Err(unreadable(format!("`{}` does not fill its dimensions", variable.name())));
     }
-    let found = variable.get_attr(attribute)?;
-    first(found.get_f64())
-        .or(first(found.get_f32()))
-        .or(first(found.get_i32()))
-        .or(first(found.get_i16()))
-        .or(first(found.get_i8()))
+    Ok(values.iter().map(|&value| if value > NEVER_SET { f64::NAN } else { value }).collect())
 }
 
-struct File {
-    reader: FileReader,
-    size: usize,
-}
-
-impl File {
-    /// Unpacked, with NaN for missing values.
-    fn values(&mut self, name: &str) -> Parsed<Vec<f64>> {
-        fn widen<T: Into<f64>>(values: Vec<T>) -> Vec<f64> {
-            values.into_iter().map(Into::into).collect()
-        }
-        let set = self.reader.data_set();
-        // The reader allocates whatever the header declares.
-        let fits = |variable: &&Variable| {
-            let mut sizes = variable.get_dims().into_iter().map(|dimension| dimension.size().max(1));
-            sizes.try_fold(1_usize, usize::checked_mul).is_some_and(|values| values <= self.size)
-        };
-        let variable = set.get_var(name).filter(|_| set.get_vars().iter().all(fits)).ok_or(DAMAGED)?;
-        let [fill, missing, scale, offset] =
-            ["_FillValue", "missing_value", "scale_factor", "add_offset"].map(|attribute| number(variable, attribute));
-        let values = match self.reader.read_var(name).map_err(|_| DAMAGED)? {
-            DataVector::I8(values) => widen(values),
-            DataVector::U8(values) => widen(values),
-            DataVector::I16(values) => widen(values),
-            DataVector::I32(values) => widen(values),
-            DataVector::F32(values) => widen(values),
-            DataVector::F64(values) => values,
-        };
-        let is_missing = |value: f64| [fill, missing].contains(&Some(value)) || value > NEVER_SET;
-        let unpack = |value: f64| {
-            if is_missing(value) { f64::NAN } else { value * scale.unwrap_or(1.0) + offset.unwrap_or(0.0) }
-        };
-        Ok(values.into_iter().map(unpack).collect())
-    }
-
-    /// A dimension's coordinates in metres, as depths if it is vertical. `None` if the file has none.
-    fn axis(&mut self, name: &str, is_vertical: bool, input: &InputSettings) -> Parsed<Option<Axis>> {
-        let Some(variable) = self.reader.data_set().get_var(name) else { return Ok(None) };
-        let unknown = |unit: &str| format!("`{name}` is in {unit}; give the grid in metres, kilometres or feet");
-        let unit =
-            text(variable, "units").map(|unit| names::length_unit(&unit).ok_or_else(|| unknown(&unit))).transpose()?;
-        let metres = unit.or(input.length_unit).map_or(1.0, LengthUnit::metres);
-        let (positive, spacing) = (text(variable, "positive"), number(variable, "spacing"));
-        let coordinates = self.values(name)?;
-        let vertical = match (positive.as_deref(), Name::new(name).role) {
-            _ if !is_vertical => Vertical::Depth,
-            (Some("down"), _) | (None, Some(Role::Place(_, Part::Depth))) => Vertical::Depth,
-            (Some("up"), _) | (None, Some(Role::Place(_, Part::Elevation))) => Vertical::Elevation,
-            _ => super::unnamed_vertical(&coordinates, input)?,
-        };
-        let coordinates = coordinates.into_iter().map(|at| vertical.flip(at) * metres).collect();
-        Ok(Some(Axis { coordinates, spacing: spacing.map(|spacing| spacing * metres) }))
-    }
+/// A dimension's coordinates in metres, as depths if it is vertical.
+fn coordinates(file: &NcFile, variable: &NcVariable, is_vertical: bool, input: &InputSettings) -> Parsed<Axis> {
+    let name = variable.name();
+    let unknown = |unit: &str| format!("`{name}` is in {unit}; give the grid in metres, kilometres or feet");
+    let unit =
+        text(variable, "units").map(|unit| names::length_unit(&unit).ok_or_else(|| unknown(&unit))).transpose()?;
+    let metres = unit.or(input.length_unit).map_or(1.0, LengthUnit::metres);
+    let spacing = variable.attribute("spacing").and_then(|spacing| spacing.value.as_f64());
+    let coordinates = values(file, variable)?;
+    let vertical = match (text(variable, "positive").as_deref(), Name::new(name).role) {
+        _ if !is_vertical => Vertical::Depth,
+        (Some("down"), _) | (None, Some(Role::Place(_, Part::Depth))) => Vertical::Depth,
+        (Some("up"), _) | (None, Some(Role::Place(_, Part::Elevation))) => Vertical::Elevation,
+        _ => super::unnamed_vertical(&coordinates, input)?,
+    };
+    let coordinates = coordinates.into_iter().map(|at| vertical.flip(at) * metres).collect();
+    Ok(Axis { coordinates, spacing: spacing.map(|spacing| spacing * metres) })
 }

@@ -60,6 +60,8 @@ fn files() -> Vec<(Vec<u8>, &'static str)> {
         (ROWS.into_iter().flat_map(f32::to_le_bytes).collect(), "grid_shape=3,2"),
         (TRACES.into_iter().flat_map(f32::to_be_bytes).collect(), "grid_shape=3,2 grid_order=z-fastest"),
         (netcdf(), ""),
+        // Written by xarray and the netCDF library: NetCDF-4, deflated, and packed into 16-bit integers.
+        (include_bytes!("netcdf4.nc").into(), ""),
         (b"x,depth,v\n2000,500,4500\n0,0,1000\n1000,0,1250\n2000,0,1500\n0,500,4000\n1000,500,4250\n".into(), ""),
         (b"3 2 1.5 0.33\n0 1 2\n0 0 0\n0 0.5\n1 4\n1.25 4.25\n1.5 4.5\n".into(), ""),
     ]
@@ -97,7 +99,7 @@ fn what_a_grid_file_lacks_is_asked_for() {
         (&columns[..], "", "400 values: --set input.grid_shape="),
         (&columns[..], "grid_shape=40,11", "nodes (x, y, z) do not make"),
         (&columns[..], "grid_shape=40,10", "--set input.grid_order=z-fastest"),
-        (b"\x89HDF\r\n", "", "nccopy"),
+        (b"\x89HDF\r\n", "", "not a readable NetCDF file"),
         (&files()[0].0[..140], "", "not a readable .npy file"),
         (&files()[3].0[..4000], "", "cut short"),
     ] {
