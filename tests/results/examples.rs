@@ -3,7 +3,7 @@
 use std::fs;
 
 use super::{Desk, assert_close, columns};
-use crate::support::repository;
+use crate::support::{outcome, repository};
 
 #[test]
 fn the_bundled_examples_are_current() {
@@ -25,6 +25,18 @@ fn the_bundled_examples_are_current() {
         assert_eq!(check["picks"], picks["time"].len());
     }
     desk.refuses("example vsp", "--overwrite");
+}
+
+#[test]
+fn annealing_does_not_let_a_strong_prior_flatten_the_salt_example() {
+    let (desk, job) = (Desk::new(), repository("examples/salt2d/job.toml"));
+    let chi2 = |anneal: bool| {
+        let settings = format!("--set solver.method=map --set prior.tv=100 --set solver.anneal={anneal}");
+        desk.run(&format!("invert {} --out {anneal} {settings}", job.display()));
+        outcome(&desk.path().join(anneal.to_string())).particles[0].chi2
+    };
+    let (annealed, steady) = (chi2(true), chi2(false));
+    assert!(annealed < 1.25 * steady, "{annealed} against {steady}");
 }
 
 #[test]

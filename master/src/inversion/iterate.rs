@@ -41,7 +41,7 @@ impl State {
 
     pub(super) fn lead_in(&mut self, problem: &Problem, pool: &dyn Pool) -> Result<()> {
         let solver = &problem.solver;
-        let annealing = Annealing::new(solver, self.led, solver.lead_in, self.start_chi2);
+        let annealing = Annealing::new(solver, self.led, solver.lead_in, self.hottest(problem));
         let iteration = self.iteration(problem, Motion::Descend, annealing, false);
         // Sweeps of one model cost little beside the ensemble, and every particle inherits their progress.
         Iteration { sweeps: 4 * iteration.sweeps, ..iteration }.advance(pool, 0, &mut self.particles)?;
@@ -77,7 +77,7 @@ impl State {
             self.last_ascent = self.history.len();
         }
 
-        let annealing = Annealing::at(solver, self.position, self.start_chi2);
+        let annealing = Annealing::at(solver, self.position, self.hottest(problem));
         let iteration = self.iteration(problem, motion, annealing, ascend);
         let (wave, mut bandwidth) = (solver.wave, 0.0);
         for (index, particles) in self.particles.chunks_mut(wave).enumerate() {
@@ -115,6 +115,13 @@ impl State {
                 self.position += 1;
             }
         }
+    }
+
+    /// The temperature that annealing starts from: the start model's chi-square, unless the prior would then charge
+    /// it more than its misfit does. Such a prior flattens the model until rays no longer dive, and they never recover.
+    fn hottest(&self, problem: &Problem) -> f64 {
+        let misfit = 0.5 * self.start_chi2 * problem.fitted().count() as f64;
+        self.start_chi2.min(misfit / problem.prior.proximal_cost(&problem.prior.mean).max(f64::MIN_POSITIVE))
     }
 
     fn iteration<'a>(

@@ -53,8 +53,8 @@ pub(super) struct Annealing {
 }
 
 impl Annealing {
-    /// For the iteration at `position`. `start_chi2` is the start model's.
-    pub fn at(solver: &Solver, position: usize, start_chi2: f64) -> Self {
+    /// For the iteration at `position`. A fit starts at temperature `hottest`.
+    pub fn at(solver: &Solver, position: usize, hottest: f64) -> Self {
         let in_cycle = position % solver.cycle;
         match Stage::at(solver, position) {
             Stage::Transport => {
@@ -63,7 +63,7 @@ impl Annealing {
             }
             // The lead-in has done the slow work, so the penalty grows sooner, and then holds while the fit settles.
             Stage::WarmUp => Self::new(solver, in_cycle + solver.warm_up / 6, solver.warm_up, 1.0),
-            _ => Self::new(solver, in_cycle, solver.cycle, if in_cycle == position { start_chi2 } else { 1.0 }),
+            _ => Self::new(solver, in_cycle, solver.cycle, if in_cycle == position { hottest } else { 1.0 }),
         }
     }
 

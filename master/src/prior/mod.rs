@@ -89,7 +89,12 @@ impl Prior {
             return f64::INFINITY;
         }
         let gaussian: f64 = self.modes(x).iter().zip(&self.precision).map(|(mode, p)| 0.5 * p * mode * mode).sum();
-        gaussian + self.splits.iter().map(|split| split.cost(x)).sum::<f64>()
+        gaussian + self.proximal_cost(x)
+    }
+
+    /// The part of `cost` that comes from the proximal priors.
+    pub fn proximal_cost(&self, x: &[f64]) -> f64 {
+        self.splits.iter().map(|split| split.cost(x)).sum()
     }
 
     /// The precision of each mode in the Gaussian that is most like the whole prior.
