@@ -33,7 +33,8 @@ fn write(folder: &Path, picks: &str, settings: &str) -> PathBuf {
     folder.join("job.toml")
 }
 
-/// Writes job.toml: a line of 40 shots, which make three blocks.
+/// Writes job.toml: a line of 40 shots, which make three blocks. Its refined grid makes it last over a second on a
+/// fast machine, so that it is still running when a test strikes.
 pub fn line(folder: &Path) -> PathBuf {
     let mut picks = String::from("source_x,source_depth,receiver_x,receiver_depth,time\n");
     for source in (0..40).map(|shot| 1.0 + 2.5 * f64::from(shot)) {
@@ -41,8 +42,9 @@ pub fn line(folder: &Path) -> PathBuf {
             writeln!(picks, "{source},0,{receiver},0,{}", time((source - receiver).abs())).unwrap();
         }
     }
-    let grid = "[grid]\nspacing = 5.0\nnodes = [21, 8]\norigin = [0.0, 0.0]\nrefine = 1\n";
-    let solver = format!("[solver]\nswap = false\nparticles = 4\nsweeps = 2\niterations = {LONG_ITERATIONS}\n");
+    let grid = "[grid]\nspacing = 5.0\nnodes = [21, 8]\norigin = [0.0, 0.0]\nrefine = 6\n";
+    let solver =
+        format!("[solver]\nswap = false\nlead_in = 3\nparticles = 4\nsweeps = 2\niterations = {LONG_ITERATIONS}\n");
     write(folder, &picks, &format!("{grid}{solver}"))
 }
 
@@ -82,7 +84,7 @@ pub fn undisturbed_line() -> &'static Outcome {
 pub fn brief() -> Job {
     let mut job = undisturbed_line().job.clone();
     (job.settings.solver.particles, job.settings.solver.iterations) = (Some(2), Some(1));
-    job.settings.solver.lead_in = Some(0);
+    (job.settings.solver.lead_in, job.settings.grid.refine) = (Some(0), Some(1));
     job
 }
 

@@ -28,12 +28,10 @@ fn no_job_is_lost_or_changed_by_a_hundred_faults() {
     let mut below = |count: usize| (random.uniform() * count as f64) as usize;
 
     let mut cluster = Cluster::start(&["--max-running", "3"]);
-    let settings: Vec<[String; 3]> = (0..JOBS)
-        .map(|job| {
-            [format!("solver.seed={job}"), format!("solver.iterations={ITERATIONS}"), "solver.particles=12".into()]
-        })
-        .collect();
-    let settings: Vec<[&str; 3]> = settings.iter().map(|each| each.each_ref().map(String::as_str)).collect();
+    let seeds: Vec<String> = (0..JOBS).map(|job| format!("solver.seed={job}")).collect();
+    let iterations = format!("solver.iterations={ITERATIONS}");
+    let settings: Vec<[&str; 4]> =
+        seeds.iter().map(|seed| [seed, &iterations, "solver.particles=12", "grid.refine=1"]).collect();
     let ids: Vec<String> = settings.iter().map(|overrides| cluster.submit(overrides)).collect();
     let watchers: Vec<_> = ids.iter().map(|id| cluster.watch(id)).collect();
     wait_until("all are watched", || cluster.read("watch.log").matches("is queued").count() >= JOBS);
