@@ -4,8 +4,12 @@ mod results;
 mod service;
 mod survey;
 
+use std::io::Write;
+
 use clap::{CommandFactory, Parser, Subcommand};
 use steinray_common::Result;
+
+use crate::terminal::answer;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -45,7 +49,7 @@ impl Cli {
             Command::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Self::command(), "steinray", &mut script);
-                std::io::Write::write_all(&mut std::io::stdout(), &script).map_err(steinray_common::Error::io("stdout"))
+                answer(|mut out| out.write_all(&script))
             }
         }
     }

@@ -3,11 +3,12 @@
 use std::io::IsTerminal;
 use std::time::Duration;
 
-use crate::terminal::say;
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 use steinray_common::words::{duration, rounded};
 use steinray_proto::event::Kind;
 use steinray_proto::{Diagnostics, Event, JobState};
+
+use crate::terminal::say;
 
 pub struct Progress {
     /// Hidden unless stderr is a terminal; each iteration is then a line.

@@ -129,6 +129,7 @@ fn nearest_key(key: &str) -> String {
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
 
     use super::*;
     use crate::settings::{Choice, Method, PerAxis, Start};
@@ -182,6 +183,8 @@ mod tests {
     }
 
     proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
         #[test]
         fn whatever_is_accepted_survives_a_trip_through_toml(
             key in "(grid|noise|prior)\\.(spacing|origin|sigma|start|tv|length|mask)",

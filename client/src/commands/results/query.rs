@@ -1,6 +1,5 @@
 //! `steinray query`: questions that only an ensemble answers, as CSV.
 
-use std::io::{ErrorKind, stdout};
 use std::path::PathBuf;
 
 use rayon::prelude::*;
@@ -10,6 +9,7 @@ use steinray_common::survey::bounds;
 use steinray_common::words::length;
 use steinray_common::{Error, Result};
 
+use crate::terminal::answer;
 use crate::write::ensemble::{Ensemble, Horizon};
 use crate::write::export::{tidy, user_axes};
 use crate::write::{self, table};
@@ -69,10 +69,7 @@ impl Query {
         });
         match &self.out {
             Some(out) => super::prepare_file(out, &[&self.result]).and_then(|()| table::write(out, &header, rows)),
-            None => match table::write_to(stdout().lock(), &header, rows) {
-                Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(Error::io("stdout")(error)),
-                _ => Ok(()),
-            },
+            None => answer(|out| table::write_to(out, &header, rows)),
         }
     }
 }

@@ -4,11 +4,13 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use serde_json::{Value, json};
+use steinray_common::Result;
 use steinray_common::grid::{X, Y, Z};
 use steinray_common::survey::bounds;
 use steinray_common::words::{duration, in_bytes, rounded};
-use steinray_common::{Error, Result};
 use steinray_master::plan::{MemoryEstimate, Plan, dropped_lines, estimate_memory};
+
+use crate::terminal::answer;
 
 pub const EXAMPLES: &str = "\
 Examples:
@@ -34,10 +36,7 @@ impl Check {
         let memory = estimate_memory(&job)?;
         let plan = Plan::new(job)?;
         let report = if self.json { format!("{:#}", to_json(&plan, memory)) } else { to_text(&plan, memory) };
-        match writeln!(std::io::stdout(), "{report}") {
-            Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => Err(Error::io("stdout")(error)),
-            _ => Ok(()),
-        }
+        answer(|mut out| writeln!(out, "{report}"))
     }
 }
 

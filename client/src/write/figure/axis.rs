@@ -1,7 +1,8 @@
 //! An axis: its range, its unit and its round-numbered ticks.
 
-use super::{Xy, bounds};
 use steinray_common::words::{time_unit, velocity_unit};
+
+use super::{Xy, bounds};
 
 #[derive(Clone)]
 pub struct Axis {
@@ -100,6 +101,8 @@ pub fn ticks([low, high]: Xy, count: f64) -> Vec<f64> {
 
 #[cfg(test)]
 mod tests {
+    use proptest::test_runner::{Config, RngSeed};
+
     use super::*;
 
     fn labels(axis: Axis) -> String {
@@ -116,6 +119,8 @@ mod tests {
     }
 
     proptest::proptest! {
+        #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
         #[test]
         fn any_range_has_a_few_ticks(from: f64, to: f64) {
             proptest::prop_assert!(Axis::new("", [from, to]).ticks(6.0).len() <= 8);

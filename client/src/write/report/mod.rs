@@ -3,7 +3,9 @@
 mod convergence;
 mod fit;
 mod model;
+mod profiles;
 mod questions;
+mod rays;
 pub mod section;
 mod verdict;
 
