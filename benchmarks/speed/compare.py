@@ -87,10 +87,17 @@ def memory(bench: Bench) -> Iterator[Row]:
 
 def scaling(bench: Bench) -> Iterator[Row]:
     job = bench.job(bench.flat, bench.picks(bench.flat), {"solver.particles": 24})
-    one = bench.iteration(job, 1, 1).wall
-    for what, workers, threads in (("Two threads", 1, 2), ("Two one-thread workers", 2, 1)):
-        gain = one / bench.iteration(job, workers, threads).wall
-        yield Row(f"{what} against one, wall time", f"{gain:.2f} times", "1.8 times", gain >= 1.8)
+    pools = {"Two threads": (1, 2), "Two one-thread workers": (2, 1)}
+    gains: dict[str, list[float]] = {what: [] for what in pools}
+    # Wall time wanders on a shared machine, so the pools take turns.
+    for _ in range(7):
+        one = bench.iteration(job, 1, 1).wall
+        for what, pool in pools.items():
+            gains[what].append(one / bench.iteration(job, *pool).wall)
+    for what, each in gains.items():
+        gain = statistics.median(each)
+        measured = f"{gain:.2f} times (median of {len(each)}; {min(each):.2f} to {max(each):.2f})"
+        yield Row(f"{what} against one, wall time", measured, "1.8 times", gain >= 1.8)
 
 
 def growth(bench: Bench) -> Iterator[Row]:

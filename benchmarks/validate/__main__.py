@@ -21,7 +21,6 @@ STUDIES = {
     "bp": salt.bp,
     "bp-noise": salt.bp_noise,
     "salt3d": salt.salt3d,
-    "salt3d-map": salt.salt3d_map,
 }
 
 

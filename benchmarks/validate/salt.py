@@ -11,14 +11,11 @@ BP = ["prior.std=0.25", "prior.length=[5000, 1500]", "prior.tv=1", "prior.veloci
 SALT = [
     "noise.sigma=0.04",
     "prior.start={v0=1700, gradient=0.6}",
-    "prior.parameter=slowness",
-    "prior.std=none",
+    "prior.std=0.25",
+    "prior.length=[3000, 3000, 1000]",
+    "prior.tv=3",
     "prior.velocity_range=[1450, 4600]",
 ]
-
-# Total variation as a probability makes neighbours differ by about 1 / tv. The same prior on cells twice as large has
-# four times the weight, and only then are its draws smooth enough to be velocity models.
-COARSE = ["grid.spacing=240", "grid.nodes=[57, 57, 18]", "grid.origin=[0, 0, 0]", "prior.tv=14"]
 
 # Exact data still need a noise level: this stands for what the grid and the prior cannot represent.
 EXACT = 0.02
@@ -53,7 +50,7 @@ def bp(harness: Harness) -> None:
     heading()
     for name, sigma in (("noise-free", 0.0), ("5% noise", 0.05 * picks["time"].mean())):
         for method in ("map", "svgd"):
-            settings = [*grid, *BP, f"noise.sigma={sigma or EXACT}", f"solver.method={method}", "solver.particles=16"]
+            settings = [*grid, *BP, f"noise.sigma={sigma or EXACT}", f"solver.method={method}", "solver.particles=100"]
             result = harness.invert(noisy(harness, picks, sigma, 0), f"bp-{method}-{sigma:.2f}", settings)
             report(f"{name}, `{method}`", result, truth)
     draw(harness.work / "bp2004.png", result, truth, (), [(13_000,), (30_000,), (50_000,)])
@@ -64,8 +61,8 @@ def bp_noise(harness: Harness) -> None:
     header("Noise", "Realisations", "Model error", "Spread between realisations, m/s", "Chi-square")
     for percent in (3, 5, 7):
         sigma = percent / 100 * picks["time"].mean()
-        settings = [*grid, *BP, f"noise.sigma={sigma}", "solver.particles=4", "solver.iterations=20"]
-        seeds = range(1, 1 + (harness.repeats or 3))
+        settings = [*grid, *BP, f"noise.sigma={sigma}", "solver.particles=8"]
+        seeds = range(1, 1 + (harness.repeats or 5))
         results = [harness.invert(noisy(harness, picks, sigma, seed), "bp-noise", settings) for seed in seeds]
         errors = [result.model_error(truth) for result in results]
         spread = np.std([result["velocity"] for result in results], axis=0, ddof=1).mean()
@@ -74,28 +71,13 @@ def bp_noise(harness: Harness) -> None:
         row(f"{percent}% ({sigma:.2f} s)", len(results), error, f"{spread:.0f}", f"{chi2:.2f}")
 
 
-def on_grid_of(truth: Array, result: Result) -> Result:
-    axes = {axis: 120.0 * np.arange(count) for axis, count in zip("zyx", truth.shape, strict=True)}
-    return Result(result.folder, result.model.drop_vars("particles").interp(axes), result.summary)
-
-
-def salt3d_map(harness: Harness) -> None:
-    """The fine grid starts from the coarse one's model: by itself it needs several times the sweeps to converge."""
-    truth, picks, grid = load(harness, "salt3d", 120)
-    path, single = noisy(harness, picks, 0.04, 0), [*SALT, "solver.method=map"]
-    heading()
-    coarse = harness.invert(path, "salt3d-coarse", [*COARSE, *single])
-    report("`map`, 240 m", on_grid_of(truth, coarse), truth)
-    fine = [*grid, *single, "prior.tv=3.5", f"solver.initial={coarse.folder}", "solver.iterations=10"]
-    report("`map`, then 120 m", harness.invert(path, "salt3d-fine", fine), truth)
-
-
 def salt3d(harness: Harness) -> None:
-    truth, picks, _ = load(harness, "salt3d", 120)
+    truth, picks, grid = load(harness, "salt3d", 120)
     heading()
-    result = harness.invert(noisy(harness, picks, 0.04, 0), "salt3d-svgd", [*COARSE, *SALT, "solver.particles=24"])
-    result = on_grid_of(truth, result)
-    report("`svgd`, 240 m", result, truth)
+    for method in ("map", "svgd"):
+        settings = [*grid, *SALT, f"solver.method={method}"]
+        result = harness.invert(noisy(harness, picks, 0.04, 0), f"salt3d-{method}", settings)
+        report(f"`{method}`", result, truth)
     draw(harness.work / "salt3d.png", result, truth, (56,), [(6720, 3600), (6720, 6720), (6720, 9600)])
 
 

@@ -32,7 +32,10 @@ pub fn write_to<'a>(
         for cell in row {
             match cell {
                 Cell::Number(value) if value.is_nan() => writer.write_field("")?,
-                Cell::Number(value) => writer.write_field(digits.format(value).trim_end_matches(".0"))?,
+                Cell::Number(value) => {
+                    let text = digits.format(value);
+                    writer.write_field(text.strip_suffix(".0").unwrap_or(text))?;
+                }
                 Cell::Text(text) if text.starts_with(['=', '+', '-', '@', '\t', '\r']) => {
                     writer.write_field(format!("'{text}"))?;
                 }

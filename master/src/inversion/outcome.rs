@@ -94,19 +94,19 @@ impl Inversion {
 
         let chi2 = outcome.particles.iter().map(|particle| particle.chi2).sum::<f64>() / count;
         let chance = 3.0 * (2.0 / problem.fitted().count() as f64).sqrt();
-        let remedy = "Set noise.sigma = \"auto\"";
         warn(
             chi2 > 1.5 + chance,
             format!(
                 "The picks are not fitted to their noise (chi-square {chi2:.2}), so any error bars are too narrow. \
-                 {remedy}, or try noise.robust, noise.statics, a finer grid or more iterations."
+                 Try more iterations, a finer grid, noise.robust, noise.statics or a larger noise.sigma."
             ),
         );
         let sampled = solver.method != Method::Map;
         warn(
             sampled && chi2 < 0.5 - chance,
             format!(
-                "The picks are fitted far better than their noise (chi-square {chi2:.2}), so error bars are too wide. {remedy}."
+                "The picks are fitted far better than their noise (chi-square {chi2:.2}), so error bars are too wide. \
+                 Lower noise.sigma, or set it to \"auto\"."
             ),
         );
         warn(sampled && count < 8.0, format!("{count} particles are too few to estimate the spread well."));
