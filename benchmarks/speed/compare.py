@@ -153,7 +153,7 @@ def main() -> int:
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)} [default: all]")
     parser.add_argument("--steinray", type=Path, default=Path("target/release/steinray"), help="the binary")
     parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="the folder with models/ and field/")
-    parser.add_argument("--full-size", action="store_true", help="measure 3D memory with all 100 sources: 15 minutes")
+    parser.add_argument("--full-size", action="store_true", help="measure 3D memory with all 100 sources: 10 minutes")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"no part is called {', '.join(sorted(unknown))}; choose from {', '.join(PARTS)}")
