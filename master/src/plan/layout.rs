@@ -162,12 +162,14 @@ impl Extent {
         bounds([X, Y, Z].map(|axis| self.length(axis)))[1]
     }
 
-    /// Half the sensor spacing, and half of that vertically under a surface spread; coarser if that is too much work.
+    /// Half the sensor spacing in wells. Under a surface spread two thirds of it, and half of that vertically: finer
+    /// cells predict no better, and add roughness that the particles' mean lacks. Coarser if that is too much work.
     fn automatic_spacing(&self, survey: &Survey, given: Given, layered: bool, is_marine: bool) -> [f64; 3] {
         let denser = if survey.sources.len() > survey.receivers.len() { &survey.sources } else { &survey.receivers };
-        let mut cell = (0.5 * sensor_spacing(denser)).min(self.longest_side() / FEWEST_CELLS);
-        cell = cell.max(1e-6 * self.longest_side());
         let in_wells = !boreholes_and_surface(denser.iter().copied()).0.is_empty();
+        let share = if in_wells { 0.5 } else { 2.0 / 3.0 };
+        let mut cell = (share * sensor_spacing(denser)).min(self.longest_side() / FEWEST_CELLS);
+        cell = cell.max(1e-6 * self.longest_side());
         let gathers = survey.sources.len().min(survey.receivers.len()) as f64;
         let most = MOST_NODES[usize::from(self.solid)];
         let most = (MOST_WORK / gathers).clamp(0.3 * most, most);

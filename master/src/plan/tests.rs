@@ -66,7 +66,7 @@ fn the_gradient_is_recovered_on_a_line_and_between_wells_despite_outliers() {
 #[test]
 fn the_automatic_grid_resolves_the_spread_and_holds_the_deepest_ray() {
     let grid = Plan::new(flat_line()).unwrap().domain.grid;
-    assert_eq!((grid.spacing[X], grid.spacing[Z], grid.origin), (1.0, 0.5, [-2.0, 0.0, 0.0]));
+    assert_eq!((grid.spacing[X], grid.spacing[Z], grid.origin), (1.3, 0.65, [-2.6, 0.0, 0.0]));
     let turning_depth = 48.0_f64.hypot(12.5) - 12.5;
     assert!((turning_depth..1.2 * turning_depth).contains(&grid.coordinate(Z, grid.nodes[Z] - 1)));
 }
