@@ -147,6 +147,10 @@ impl Parameter {
         }
     }
 
+    pub fn of_model(self, velocities: &[f64]) -> Vec<f64> {
+        velocities.iter().map(|&velocity| self.of_velocity(velocity)).collect()
+    }
+
     /// In s/m.
     pub fn slowness(self, value: f64) -> f64 {
         match self {

@@ -105,7 +105,7 @@ fn schedule(solver: &mut SolverSettings, layered: bool) {
 
 /// The median over subproblems of the largest eigenvalue of J J', at the start model. Refuses a job for which it is 0.
 fn typical_radius(plan: &Plan, settings: &Settings, layout: &Layout, pool: &dyn Pool) -> Result<f64> {
-    let start: Vec<f64> = plan.start.iter().map(|&velocity| settings.prior.parameter.of_velocity(velocity)).collect();
+    let start = settings.prior.parameter.of_model(&plan.start);
     let weigh = |&pick: &usize| match is_withheld(settings, pick) {
         true => 0.0,
         false => 1.0 / settings.noise.level(plan.survey.picks[pick].error),

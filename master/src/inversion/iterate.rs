@@ -79,9 +79,9 @@ impl State {
 
         let annealing = Annealing::at(solver, self.position, self.hottest(problem));
         let iteration = self.iteration(problem, motion, annealing, ascend);
-        let (wave, mut bandwidth) = (solver.wave, 0.0);
-        for (index, particles) in self.particles.chunks_mut(wave).enumerate() {
-            bandwidth = iteration.advance(pool, index * wave, particles)?;
+        let mut bandwidth = 0.0;
+        for (index, particles) in self.particles.chunks_mut(solver.wave).enumerate() {
+            bandwidth = iteration.advance(pool, index * solver.wave, particles)?;
         }
         let members: Vec<Member<'_>> = self.particles.par_iter().map(Member::of_particle).collect();
         Ok(Diagnostics { bandwidth, ..monitor::diagnose(plan, problem, self, &members) })

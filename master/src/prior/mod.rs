@@ -40,7 +40,7 @@ impl Prior {
     /// `start` is a velocity for each node, and `delay_std` is in the delays' own unit.
     pub fn new(settings: &PriorSettings, beta: Option<f64>, grid: Grid, start: &[f64], delay_std: &[f64]) -> Self {
         let (cosine, nodes) = (Cosine::new(grid), grid.count());
-        let mut mean: Vec<f64> = start.iter().map(|&velocity| settings.parameter.of_velocity(velocity)).collect();
+        let mut mean = settings.parameter.of_model(start);
         mean.resize(nodes + delay_std.len(), 0.0);
         let mean = Arc::new(mean);
         let mut precision =

@@ -59,7 +59,7 @@ struct Point {
 pub(super) fn run(plan: &Plan, settings: &Settings, open: Open, pool: &dyn Pool) -> Result<Found> {
     let layout = Layout::new(plan, settings, subset(plan, settings).into_iter(), None);
     let parameter = settings.prior.parameter;
-    let start: Vec<f64> = plan.start.iter().map(|&velocity| parameter.of_velocity(velocity)).collect();
+    let start = parameter.of_model(&plan.start);
     let [high, low] = plan.velocity_range.map(|velocity| parameter.of_velocity(velocity));
     let picks = || layout.order.iter().map(|&index| &plan.survey.picks[index]);
     let mut errors = Errors {

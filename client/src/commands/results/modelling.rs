@@ -159,7 +159,7 @@ impl Picks<'_> {
     /// A 2D result says nothing of the ground well to the side of its own sensors.
     fn check_on_line(self, outcome: &Outcome) -> Result<()> {
         let Some(line) = outcome.survey.frame.line.filter(|_| self.table.has_y) else { return Ok(()) };
-        let stray = |row: &PickRow| line.stray(row.source).abs().max(line.stray(row.receiver).abs());
+        let stray = |row: &PickRow| line.stray(row.source).max(line.stray(row.receiver));
         let allowed = super::query::corridor(outcome);
         self.table.rows.iter().find(|row| stray(row) > allowed).map_or(Ok(()), |row| {
             let away = length(stray(row));

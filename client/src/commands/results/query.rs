@@ -109,11 +109,8 @@ fn well(ensemble: &Ensemble, place: Point) -> Answer {
 
 /// How far to the side of its line a 2D result still speaks for: a little beyond its own sensors.
 pub fn corridor(outcome: &Outcome) -> f64 {
-    let (survey, grid) = (&outcome.survey, &outcome.domain.grid);
-    let rows = survey.picks.iter().map(|pick| &outcome.job.picks.rows[pick.row]);
-    let strays =
-        rows.flat_map(|row| [row.source, row.receiver]).filter_map(|at| Some(survey.frame.line?.stray(at).abs()));
-    2.0 * strays.fold(0.0, f64::max) + 0.05 * grid.nodes[X] as f64 * grid.spacing[X]
+    let grid = &outcome.domain.grid;
+    2.0 * outcome.survey.off_line(&outcome.job.picks) + 0.05 * grid.nodes[X] as f64 * grid.spacing[X]
 }
 
 /// The grid coordinates of a position that the user typed.
@@ -122,8 +119,8 @@ fn locate(outcome: &Outcome, position: &[f64]) -> Result<Point> {
     let typed = position.iter().map(f64::to_string).collect::<Vec<_>>().join(",");
     let refuse = |problem: String| Err(Error::input(format!("the position {typed} {problem}")));
     let place = match (position, frame.line, grid.nodes[Y] > 1) {
-        (&[x, y], Some(line), _) if line.stray([x, y, 0.0]).abs() > corridor(outcome) => {
-            return refuse(format!("lies {} off the line; choose one on it", length(line.stray([x, y, 0.0]).abs())));
+        (&[x, y], Some(line), _) if line.stray([x, y, 0.0]) > corridor(outcome) => {
+            return refuse(format!("lies {} off the line; choose one on it", length(line.stray([x, y, 0.0]))));
         }
         (&[x, y], Some(_), _) | (&[x, y], _, true) => frame.to_grid([x, y, 0.0]),
         (&[x], _, false) | (&[x, 0.0], _, false) => [x, 0.0, 0.0],
