@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::grid::{Grid, Point, X, Y, Z};
+use crate::survey::distance_outside;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Domain {
@@ -16,12 +17,15 @@ pub struct Domain {
     pub ground: Vec<f64>,
     /// For each model node, the velocity it is held at (water, masked regions), or 0 if free. Empty: all are free.
     pub fixed: Vec<f32>,
+    /// In a plan view, the corners of the body as x and y. Empty: the model has no edge. Workers are not sent it.
+    #[serde(default)]
+    pub outline: Vec<[f64; 2]>,
 }
 
 impl Domain {
     /// A plain box: flat top, every node free.
     pub fn boxed(grid: Grid) -> Self {
-        Self { grid, layered: false, refine: 1, ground: Vec::new(), fixed: Vec::new() }
+        Self { grid, layered: false, refine: 1, ground: Vec::new(), fixed: Vec::new(), outline: Vec::new() }
     }
 
     /// The grid of the unknowns: one column if layered.
@@ -41,9 +45,13 @@ impl Domain {
         Grid { nodes: [self.grid.nodes[X], self.grid.nodes[Y], 1], ..self.grid }.interpolate(&self.ground, point)
     }
 
-    /// Whether a model node lies above the ground. Those in cells that the surface cuts still shape traveltimes.
+    /// Whether a model node lies above the ground or outside the body. Those in cells that the surface cuts still
+    /// shape traveltimes.
     pub fn is_air(&self, index: usize) -> bool {
         let point = self.model_grid().position(index);
+        if !self.outline.is_empty() {
+            return distance_outside(&self.outline, [point[X], point[Z]]) > 1e-6 * self.grid.spacing[X];
+        }
         !self.layered && point[Z] < self.ground_at(point) - 1e-6 * self.grid.spacing[Z]
     }
 

@@ -2,6 +2,7 @@
 
 mod input;
 mod limits;
+mod map;
 mod solver;
 mod text;
 mod values;
@@ -9,6 +10,7 @@ mod values;
 use serde::{Deserialize, Serialize};
 
 pub use input::*;
+pub use map::{Crs, Plane, ReportSettings, Units};
 pub use solver::*;
 pub use values::{Choice, Keyword, List, PerAxis};
 
@@ -37,6 +39,8 @@ pub struct Settings {
     pub prior: PriorSettings,
     pub solver: SolverSettings,
     pub validate: ValidateSettings,
+    #[serde(skip_serializing_if = "ReportSettings::is_default")]
+    pub report: ReportSettings,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -56,6 +60,14 @@ pub struct GridSettings {
     pub water_velocity: Option<f64>,
     /// A grid file. Nodes that are not 0 in it keep their start velocity.
     pub mask: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub plane: Option<Plane>,
+    /// Whether the sensors of a plan view stand on the edge of a body, which waves cannot leave.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub outline: Option<bool>,
+    /// The map projection of x and y.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub crs: Option<Crs>,
 }
 
 impl GridSettings {

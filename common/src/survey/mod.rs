@@ -2,6 +2,7 @@
 
 mod build;
 mod line;
+mod ring;
 mod surface;
 mod units;
 
@@ -9,7 +10,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::grid::{Point, X, Y, distance};
 use crate::picks::{PickTable, Vertical};
+use crate::settings::Plane;
 
+pub use ring::{distance_outside, is_ring, outline_through};
 pub use surface::{Surface, boreholes_and_surface};
 pub use units::{SPEED_OF_LIGHT, is_radar, plausible_velocity};
 
@@ -69,6 +72,8 @@ pub struct Survey {
     /// 2 or 3.
     pub dimension: usize,
     pub frame: Frame,
+    #[serde(default)]
+    pub plane: Plane,
     pub sources: Vec<Point>,
     pub receivers: Vec<Point>,
     /// In input order.
@@ -77,6 +82,11 @@ pub struct Survey {
 }
 
 impl Survey {
+    /// Whether the model is a plan view, with no ground surface and no depth.
+    pub fn is_map(&self) -> bool {
+        self.plane == Plane::Horizontal
+    }
+
     /// The straight distance from a pick's source to its receiver.
     pub fn offset(&self, pick: &Pick) -> f64 {
         distance(self.sources[pick.source], self.receivers[pick.receiver])

@@ -3,6 +3,7 @@
 mod fields;
 mod gradient;
 mod layout;
+mod map;
 mod memory;
 mod notes;
 mod quality;
@@ -60,8 +61,9 @@ impl Outline {
         fields::check_attachments(job)?;
         let survey = Survey::new(&job.picks, &job.settings).map_err(|error| in_job(job, error))?;
         let terrain = Terrain::new(job, &survey)?;
-        let fitted = Gradient::fit(&survey, &terrain);
-        let layout = Layout::new(job, &survey, &terrain, fitted)?;
+        let fitted = if survey.is_map() { map::uniform(&survey) } else { Gradient::fit(&survey, &terrain) };
+        let of_map = survey.is_map().then(|| map::with_grid(job, &survey)).transpose()?;
+        let layout = Layout::new(of_map.as_ref().unwrap_or(job), &survey, &terrain, fitted)?;
         Ok(Self { survey, terrain, fitted, layout })
     }
 }
@@ -82,7 +84,7 @@ impl Plan {
         let Outline { survey, terrain, fitted, layout } = outline;
         let grid = layout.grid();
         let ground = terrain.ground_on(&grid);
-        let mut domain = Domain { grid, layered: layout.layered, refine: layout.refine, ground, fixed: Vec::new() };
+        let mut domain = Domain { layered: layout.layered, refine: layout.refine, ground, ..Domain::boxed(grid) };
         terrain::check_rows(&survey, &domain, Some(&job.picks)).map_err(|error| in_job(&job, error))?;
 
         let sampler = Sampler::new(&survey, &terrain, &domain);
@@ -96,6 +98,7 @@ impl Plan {
         let particles = job.files.particles.iter();
         let initial = particles.map(|field| sampler.velocities("solver.initial", field)).collect::<Result<_>>()?;
         domain.fixed = fixed;
+        map::enclose(&job, &survey, &mut domain, &mut start, velocity_range[0])?;
 
         let quality = Quality::new(&survey, &terrain, fitted);
         let (notes, warnings) = (job.notes.clone(), Vec::new());
