@@ -7,11 +7,13 @@ from pathlib import Path
 import field
 import prior_draws
 import salt
+import sites
 import vsp
 from harness import Harness
 
 ROOT = Path(__file__).resolve().parents[2]
 STUDIES = {
+    "sites": sites.study,
     "vsp": vsp.study,
     "coverage": prior_draws.study_2d,
     "coverage-paper": prior_draws.study_paper,
@@ -28,6 +30,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python benchmarks/validate", description=__doc__)
     parser.add_argument("study", choices=STUDIES)
     parser.add_argument("--steinray", type=Path, default=ROOT / "target/release/steinray", help="the binary")
+    parser.add_argument("--baseline", type=Path, help="an earlier release's binary, for the studies that compare")
     parser.add_argument("--data", type=Path, default=ROOT.parent / "shared/data", help="the third-party data")
     parser.add_argument("--keep", type=Path, help="a folder to keep results and figures in")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="added to every inversion")
@@ -36,7 +39,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         work = (options.keep or Path(scratch)).resolve()
         work.mkdir(parents=True, exist_ok=True)
-        harness = Harness(options.steinray.resolve(), options.data.resolve(), work, options.set, options.repeats)
+        binary, baseline = options.steinray.resolve(), options.baseline and options.baseline.resolve()
+        harness = Harness(binary, options.data.resolve(), work, options.set, options.repeats, baseline)
         STUDIES[options.study](harness)
 
 

@@ -21,6 +21,10 @@ class Result:
     model: xr.Dataset
     summary: dict[str, Any]
 
+    @classmethod
+    def open(cls, folder: Path) -> "Result":
+        return cls(folder, xr.load_dataset(folder / "result.nc"), json.loads((folder / "summary.json").read_text()))
+
     def __getitem__(self, name: str) -> Array:
         return np.asarray(self.model[name].values, dtype=np.float64)
 
@@ -36,6 +40,7 @@ class Harness:
     work: Path
     settings: list[str]
     repeats: int | None
+    baseline: Path | None = None
 
     def run(self, *arguments: object) -> None:
         done = subprocess.run([self.steinray, *map(str, arguments)], capture_output=True, text=True, check=False)
@@ -46,7 +51,11 @@ class Harness:
         folder = self.work / name
         overrides = [word for setting in [*settings, *self.settings] for word in ("--set", setting)]
         self.run("invert", picks, "--out", folder, "--overwrite", *overrides)
-        return Result(folder, xr.load_dataset(folder / "result.nc"), json.loads((folder / "summary.json").read_text()))
+        return Result.open(folder)
+
+    def kept(self, name: str) -> Result | None:
+        """The result of that name from an earlier run in the same folder."""
+        return Result.open(self.work / name) if (self.work / name / "summary.json").exists() else None
 
     def picks(self, velocity: Array, spacing: float, sources: pd.DataFrame, receivers: pd.DataFrame) -> pd.DataFrame:
         """Every source heard at every receiver, without noise."""

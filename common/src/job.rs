@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::grid::{Grid, X, Y, Z};
 use crate::picks::PickTable;
 use crate::settings::Settings;
+use crate::wells::{Contact, LogSample};
 use crate::{Error, Result};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -35,6 +36,10 @@ pub struct Attachments {
     pub topography: Vec<[f64; 3]>,
     /// `grid.seafloor`, in the picks' coordinates.
     pub seafloor: Vec<[f64; 3]>,
+    /// `wells.contacts`.
+    pub contacts: Vec<Contact>,
+    /// `wells.logs`.
+    pub logs: Vec<LogSample>,
 }
 
 /// Values on the nodes of a grid.

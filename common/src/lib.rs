@@ -15,8 +15,10 @@ pub mod picks;
 pub mod random;
 pub mod settings;
 pub mod statistics;
+pub mod structure;
 pub mod survey;
 pub mod task;
+pub mod wells;
 pub mod wire;
 pub mod words;
 

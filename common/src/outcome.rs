@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::diagnostics::Diagnostics;
 use crate::domain::Domain;
 use crate::job::Job;
+use crate::structure::{Family, Structure};
 use crate::survey::Survey;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -18,6 +19,12 @@ pub struct Outcome {
     pub start: Vec<f32>,
     /// One for `map`.
     pub particles: Vec<Particle>,
+    /// The kinds of ground that were tried. Empty if the job states a prior on the nodes, as by `prior.std`.
+    #[serde(default)]
+    pub families: Vec<Family>,
+    /// One for each particle; empty when `families` is.
+    #[serde(default)]
+    pub structures: Vec<Structure>,
     /// Metres of ray at each model node, over the smallest spacing: about the number of rays through its cell.
     #[serde(with = "crate::archive::raw")]
     pub coverage: Vec<f32>,

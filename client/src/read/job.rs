@@ -41,6 +41,7 @@ pub fn job(input: &Path, overrides: &[String]) -> Result<Job> {
         particles: load("solver.initial", settings.solver.initial.as_deref(), particles)?.unwrap_or_default(),
         topography: in_sense(surfaces.topography).unwrap_or(topography),
         seafloor: in_sense(surfaces.seafloor).unwrap_or_default(),
+        ..Attachments::default()
     };
     let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
     // tomo2d is a marine format, so there the geometry alone is evidence enough of water.

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 pub use input::*;
 pub use map::{Crs, Plane, ReportSettings, Units};
 pub use solver::*;
-pub use values::{Choice, Keyword, List, PerAxis};
+pub use values::{Auto, Choice, Interfaces, Keyword, List, PerAxis};
 
 /// The version of the job file format.
 pub const JOB_VERSION: u32 = 1;
@@ -41,6 +41,22 @@ pub struct Settings {
     pub validate: ValidateSettings,
     #[serde(skip_serializing_if = "ReportSettings::is_default")]
     pub report: ReportSettings,
+    #[serde(skip_serializing_if = "is_default")]
+    pub wells: WellSettings,
+}
+
+/// A key that is not in use is not written, so that the first release still reads a job that needs nothing newer.
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct WellSettings {
+    /// A table of `x, [y,] depth, [error,] [interface]`: where boreholes met an interface.
+    pub contacts: Option<String>,
+    /// A table of `x, [y,] depth, velocity, [error]`.
+    pub logs: Option<String>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -91,6 +107,19 @@ pub struct NoiseSettings {
     /// The prior standard deviation in seconds of a shot's delay, and of a receiver's.
     pub statics_std: Option<[f64; 2]>,
     pub robust: Option<bool>,
+    /// What the search for layers estimated for itself. A resolved job lists it, so that the search repeats exactly.
+    #[serde(skip_serializing_if = "is_default")]
+    pub estimated: Vec<Estimated>,
+}
+
+/// A part of the noise model that was left to the picks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Estimated {
+    Sigma,
+    Statics,
+    StaticsStd,
+    Robust,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -110,6 +139,12 @@ pub struct PriorSettings {
     /// -log prior += sparsity * the summed |departure from the start model|.
     pub sparsity: f64,
     pub velocity_range: Option<[f64; 2]>,
+    /// How many interfaces the ground may have. A resolved job without it has a prior on the nodes alone.
+    #[serde(skip_serializing_if = "is_default")]
+    pub interfaces: Option<Interfaces>,
+    /// Whether the ground may hold bodies that are not layers. By default, when `interfaces` is `"auto"`.
+    #[serde(skip_serializing_if = "is_default")]
+    pub bodies: Option<bool>,
 }
 
 impl PriorSettings {
@@ -129,6 +164,21 @@ pub struct ValidateSettings {
     pub truth: Option<String>,
     /// Withhold the last of every this many picks, and report how well they are predicted. 0 withholds none.
     pub holdout: usize,
+    /// Which picks those are.
+    #[serde(skip_serializing_if = "is_default")]
+    pub holdout_by: HoldoutBy,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum HoldoutBy {
+    /// By their order in the file, which can fall in step with the receivers.
+    #[default]
+    Order,
+    /// At random, keyed by `solver.seed`.
+    Random,
+    /// Whole shots, at random.
+    Shot,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

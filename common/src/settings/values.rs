@@ -67,3 +67,33 @@ impl<T> List<T> {
         }
     }
 }
+
+/// `prior.interfaces`: how many the ground has, or the numbers to mix. 0 is smooth ground.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "\"auto\", a number from 0 to 3, or a list of such numbers")]
+pub enum Interfaces {
+    Counts(List<usize>),
+    Word(Auto),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Auto {
+    Auto,
+}
+
+impl Interfaces {
+    pub const AUTO: Self = Self::Word(Auto::Auto);
+
+    /// First arrivals seldom tell more than three apart.
+    pub const MOST: usize = 3;
+
+    /// The numbers of interfaces to try, in rising order.
+    pub fn counts(&self) -> Vec<usize> {
+        let allowed = |count: &usize| match self {
+            Self::Counts(counts) => counts.items().contains(count),
+            Self::Word(_) => true,
+        };
+        (0..=Self::MOST).filter(allowed).collect()
+    }
+}

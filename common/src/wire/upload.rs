@@ -31,7 +31,7 @@ impl From<Vertical> for proto::Vertical {
 /// The messages that submit `job` under the idempotency key `key`.
 pub fn upload(job: &Job, key: &str) -> Vec<SubmitJobRequest> {
     let Job { name, picks, settings, files, notes } = job;
-    let Attachments { start, truth, mask, particles, topography, seafloor } = files;
+    let Attachments { start, truth, mask, particles, topography, seafloor, .. } = files;
     let blank = SubmitJobRequest::default;
     let name = name.chars().take(LONGEST_NAME).collect();
     let mut parts = vec![SubmitJobRequest {

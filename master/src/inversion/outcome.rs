@@ -63,6 +63,8 @@ impl Inversion {
             domain: plan.domain.clone(),
             start: plan.start.iter().map(|&velocity| velocity as f32).collect(),
             particles: members.par_iter().map(particle).collect(),
+            families: Vec::new(),
+            structures: Vec::new(),
             coverage,
             fit,
             history: self.state.history.clone(),
