@@ -3,7 +3,6 @@
 use serde::{Deserialize, Serialize};
 
 use crate::grid::{Grid, Point, X, Y, Z};
-use crate::survey::distance_outside;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Domain {
@@ -16,16 +15,14 @@ pub struct Domain {
     /// Depth of the ground surface at each column of `grid`, linear in between. Empty: the top of the box.
     pub ground: Vec<f64>,
     /// For each model node, the velocity it is held at (water, masked regions), or 0 if free. Empty: all are free.
+    /// In a plan view, a negative value marks a free node that is outside the body.
     pub fixed: Vec<f32>,
-    /// In a plan view, the corners of the body as x and y. Empty: the model has no edge. Workers are not sent it.
-    #[serde(default)]
-    pub outline: Vec<[f64; 2]>,
 }
 
 impl Domain {
     /// A plain box: flat top, every node free.
     pub fn boxed(grid: Grid) -> Self {
-        Self { grid, layered: false, refine: 1, ground: Vec::new(), fixed: Vec::new(), outline: Vec::new() }
+        Self { grid, layered: false, refine: 1, ground: Vec::new(), fixed: Vec::new() }
     }
 
     /// The grid of the unknowns: one column if layered.
@@ -49,10 +46,8 @@ impl Domain {
     /// shape traveltimes.
     pub fn is_air(&self, index: usize) -> bool {
         let point = self.model_grid().position(index);
-        if !self.outline.is_empty() {
-            return distance_outside(&self.outline, [point[X], point[Z]]) > 1e-6 * self.grid.spacing[X];
-        }
-        !self.layered && point[Z] < self.ground_at(point) - 1e-6 * self.grid.spacing[Z]
+        self.fixed.get(index).is_some_and(|&velocity| velocity < 0.0)
+            || (!self.layered && point[Z] < self.ground_at(point) - 1e-6 * self.grid.spacing[Z])
     }
 
     #[inline]

@@ -31,7 +31,7 @@ pub fn encode_array(array: Array) -> proto::Array {
 
 pub fn encode_geometry(shared: &Shared<Geometry>) -> proto::Geometry {
     let Geometry { domain, parameter, eikonal, gathers, delays } = &shared.value;
-    let Domain { grid, layered, refine, ground, fixed, outline: _ } = domain;
+    let Domain { grid, layered, refine, ground, fixed } = domain;
     let gather =
         |gather: &Gather| proto::Gather { points: to_bytes([&[gather.source], &gather.receivers[..]].concat()) };
     proto::Geometry {
@@ -91,7 +91,6 @@ fn decode_geometry(message: proto::Geometry) -> Result<Geometry> {
             refine: message.refine as usize,
             ground: from_bytes(&message.ground)?,
             fixed: from_bytes(&message.fixed)?,
-            outline: Vec::new(),
         },
     })
 }

@@ -22,7 +22,10 @@ const MARGIN: f64 = 3.0;
 /// Metres. A wider ring is a network of stations on open ground, and bounds nothing.
 const WIDEST_BODY: f64 = 200.0;
 
-/// Cells beyond the outline that stay free: those that hold a sensor, and the bulge between two sensors.
+/// The start velocity around a body, as a share of the body's. Being smooth, the model keeps about that ratio.
+const AROUND: f64 = 0.5;
+
+/// Cells beyond the outline that are like the body: those that hold a sensor, and the bulge between two sensors.
 const RIND: f64 = 1.5;
 
 /// The one velocity that best explains the picks.
@@ -87,8 +90,8 @@ fn check(job: &Job) -> Result<()> {
     misfits.into_iter().find(|misfit| misfit.1).map_or(Ok(()), |(key, _)| Err(Error::setting(key, problem)))
 }
 
-/// Draws the outline of the body that a ring of sensors surrounds, if they do. The space around it is held at
-/// `slowest`, so that no wave takes a short cut outside.
+/// Draws the outline of the body that a ring of sensors surrounds, if they do. The space around it starts
+/// slow, though no slower than `slowest`, so that no wave takes a short cut outside.
 pub fn enclose(job: &Job, survey: &Survey, domain: &mut Domain, start: &mut [f64], slowest: f64) -> Result<()> {
     let on_map = |sensors: &[Point]| sensors.iter().map(|sensor| [sensor[X], sensor[Z]]).collect::<Vec<_>>();
     let (sources, receivers, grid) = (on_map(&survey.sources), on_map(&survey.receivers), domain.grid);
@@ -102,13 +105,16 @@ pub fn enclose(job: &Job, survey: &Survey, domain: &mut Domain, start: &mut [f64
         (true, None) if is_body() => {}
         _ => return Ok(()),
     }
-    domain.outline = outline_through(sources.iter().chain(&receivers).copied());
+    let outline = outline_through(sources.iter().chain(&receivers).copied());
     domain.fixed.resize(grid.count(), 0.0);
     for (node, velocity) in start.iter_mut().enumerate() {
         let [x, _, y] = grid.position(node);
-        if distance_outside(&domain.outline, [x, y]) > RIND * grid.spacing[X].max(grid.spacing[Z]) {
-            domain.fixed[node] = slowest as f32;
-            *velocity = domain.fixed[node].into();
+        let cells = distance_outside(&outline, [x, y]) / grid.spacing[X].max(grid.spacing[Z]);
+        if cells > 1e-6 {
+            domain.fixed[node] = -1.0;
+        }
+        if cells > RIND {
+            *velocity = (AROUND * *velocity).max(slowest);
         }
     }
     Ok(())
