@@ -1,5 +1,7 @@
 //! The memory that a job will need, and the memory that there is.
 
+mod limit;
+
 use steinray_common::grid::Z;
 use steinray_common::job::Job;
 use steinray_common::settings::Method;
@@ -51,8 +53,8 @@ impl MemoryEstimate {
 
     /// Refuses a job that this machine could not hold.
     pub(super) fn check(&self, nodes: [f64; 3]) -> Result<()> {
-        let limit = match machine_memory() {
-            Some(memory) if self.total(1) > memory => format!("this machine has {}", in_bytes(memory)),
+        let limit = match limit::tightest() {
+            Some(limit) if self.total(1) > limit.bytes => format!("{} {}", limit.source, in_bytes(limit.bytes)),
             _ if self.forward_nodes > MOST_FORWARD_NODES => format!("the limit is {MOST_FORWARD_NODES:e} nodes"),
             _ => return Ok(()),
         };
@@ -67,12 +69,8 @@ impl MemoryEstimate {
     }
 }
 
-/// The memory of this machine, or of this container if that is less. `None` where the system does not say.
+/// The memory that this process may use: the machine's, or less under a container, a batch job or `ulimit`. `None`
+/// where the system does not say.
 pub fn machine_memory() -> Option<u64> {
-    let number = |path: &str, word: usize| -> Option<u64> {
-        std::fs::read_to_string(path).ok()?.split_whitespace().nth(word)?.parse().ok()
-    };
-    let installed = number("/proc/meminfo", 1).map(|kibibytes| kibibytes * 1024);
-    let cgroups = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"];
-    cgroups.iter().filter_map(|path| number(path, 0)).chain(installed).min()
+    limit::tightest().map(|limit| limit.bytes)
 }
