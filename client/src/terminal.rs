@@ -1,4 +1,6 @@
 //! Lines on stdout and stderr. Unlike the standard macros, these do not panic once the reader has gone.
+//!
+//! Names and notes come from files and from other clients, so no control character in a line reaches the terminal.
 
 use std::fmt::Display;
 use std::io::{self, ErrorKind, StdoutLock, Write};
@@ -13,16 +15,29 @@ pub fn answer(write: impl FnOnce(StdoutLock) -> io::Result<()>) -> Result<()> {
     }
 }
 
+/// `text` with each control character but newline and tab spelled as in JSON, so that JSON keeps its meaning.
+pub fn printable(text: impl Display) -> String {
+    let mut shown = String::new();
+    for character in text.to_string().chars() {
+        if character.is_control() && !matches!(character, '\n' | '\t') {
+            shown += &format!("\\u{:04x}", u32::from(character));
+        } else {
+            shown.push(character);
+        }
+    }
+    shown
+}
+
 /// One line of many. It fails once the reader has gone, so that a command with more to come stops.
 pub fn print(line: impl Display) -> Result<()> {
-    writeln!(io::stdout(), "{line}").map_err(Error::io("stdout"))
+    writeln!(io::stdout(), "{}", printable(line)).map_err(Error::io("stdout"))
 }
 
 /// A line of progress or advice, formatted as by `format!`. The work goes on whether or not it can be shown.
 macro_rules! say {
     ($($message:tt)+) => {{
         use std::io::Write;
-        writeln!(std::io::stderr(), $($message)+).ok();
+        writeln!(std::io::stderr(), "{}", $crate::terminal::printable(format_args!($($message)+))).ok();
     }};
 }
 

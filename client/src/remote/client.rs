@@ -13,6 +13,8 @@ use steinray_proto::{self as proto, Event, JobRequest, JobState, StateChange};
 use tonic::{Code, Response, Status};
 
 use super::Progress;
+use super::connection::client_token_variable;
+use crate::embedded;
 use crate::terminal::say;
 
 /// How long a master may be out of reach: before it has ever answered, and once it is known to be there.
@@ -42,11 +44,15 @@ impl Client {
     pub fn explain(&self, status: &Status) -> Error {
         let (link, cause) = (&self.link, wire::explain(status));
         Error::Remote(match status.code() {
-            Code::Unauthenticated => format!("{link}: {cause}; give it with --token-file or STEINRAY_TOKEN"),
+            Code::Unauthenticated => {
+                format!("{link}: {cause}; give it with --token-file or {}", client_token_variable())
+            }
             Code::Unimplemented => format!("{link} is not a steinray master of this release; check --master"),
             _ if wire::is_transient(status) => format!(
                 "cannot reach the master at {link}: {cause}; check that it is running, and the URL, its scheme and --tls-ca"
             ),
+            Code::InvalidArgument => return Error::Input(cause),
+            Code::ResourceExhausted => return Error::TooLarge(cause),
             _ => cause,
         })
     }
@@ -146,6 +152,9 @@ impl Client {
     }
 
     fn verdict(&self, id: &str, ending: StateChange) -> Result<()> {
+        if ending.state() != JobState::Succeeded && embedded::is_on() {
+            embedded::send(serde_json::json!({ "ended": ending.state().word() }));
+        }
         Err(Error::Remote(match (ending.state(), &self.link) {
             (JobState::Succeeded, _) => return Ok(()),
             (JobState::Failed, Link::InProcess(_)) => ending.detail,

@@ -6,26 +6,18 @@ use steinray_common::Result;
 use steinray_common::job::Job;
 use steinray_common::outcome::Outcome;
 use steinray_common::wire::Link;
-use steinray_master::plan::{estimate_memory, machine_memory};
+use steinray_master::plan::estimate_memory;
 use steinray_master::service::{Config, Limits, Master};
 use steinray_proto::{self as proto, JobState};
 use steinray_worker::daemon::Daemon;
 use tokio_util::sync::CancellationToken;
 use tonic::Code;
 
-use super::{Client, RunOptions};
+use super::{Client, RunOptions, spare_memory};
 use crate::terminal::say;
 
 /// Every local job has this idempotency key, so submitting the same one again finds what is left of it.
 const KEY: &str = "local";
-
-/// Assumed where the system does not say.
-const MODEST_MEMORY: u64 = 8 << 30;
-
-/// The bytes that a worker may fill: half of what this machine or container has beyond `taken`.
-pub fn spare_memory(taken: u64) -> u64 {
-    machine_memory().unwrap_or(MODEST_MEMORY).saturating_sub(taken) / 2
-}
 
 pub async fn run(job: Job, options: &RunOptions, state: &Path) -> Result<Outcome> {
     let needed = estimate_memory(&job)?.total(rayon::current_num_threads());

@@ -4,6 +4,7 @@ mod client;
 mod connection;
 mod local;
 mod progress;
+mod size;
 
 use std::hash::{BuildHasher, RandomState};
 use std::num::NonZeroUsize;
@@ -13,12 +14,13 @@ use steinray_common::job::Job;
 use steinray_common::outcome::Outcome;
 use steinray_common::{Error, Result};
 
+use crate::embedded;
 use crate::terminal::say;
 pub use client::Client;
-pub use connection::{Credentials, bytes, read_token};
-pub use local::spare_memory;
+pub use connection::{Credentials, Role, read_ascii, read_token};
 use progress::Progress;
 pub use progress::{iteration_line, show_event};
+pub use size::{bytes, memory, spare_memory};
 
 /// Where and how a job runs. Flatten it into a command's arguments.
 #[derive(clap::Args, Clone, Debug, Default)]
@@ -26,8 +28,8 @@ pub struct RunOptions {
     /// Threads that compute in this process [default: every core]
     #[arg(long, value_name = "N")]
     pub threads: Option<NonZeroUsize>,
-    /// Memory for cached Jacobians in this process, such as 4GB [default: half of what the job leaves free]
-    #[arg(long, value_name = "SIZE", value_parser = bytes, conflicts_with = "master")]
+    /// Memory for cached Jacobians in this process, such as 4GB or 25% [default: half of what the job leaves free]
+    #[arg(long, value_name = "SIZE", value_parser = memory, conflicts_with = "master")]
     pub memory: Option<u64>,
     /// Run on this master's workers, not in this process
     #[arg(long, value_name = "URL")]
@@ -52,7 +54,9 @@ pub fn limit_threads(threads: Option<NonZeroUsize>) {
 
 /// Runs `job` to its end, showing its notes and progress on stderr.
 pub fn run(job: Job, options: &RunOptions) -> Result<Outcome> {
-    let state = tempfile::tempdir().map_err(Error::io(std::env::temp_dir()))?;
+    // A read-only container has no temporary folder, but the working folder is then a volume.
+    let beside = |error| tempfile::Builder::new().prefix(".steinray-").tempdir_in(".").map_err(|_| error);
+    let state = tempfile::tempdir().or_else(beside).map_err(Error::io(std::env::temp_dir()))?;
     run_resumably(job, options, state.path())
 }
 
@@ -64,9 +68,13 @@ pub fn run_resumably(job: Job, options: &RunOptions, state: &Path) -> Result<Out
         let Some(url) = &options.master else {
             return local::run(job, options, state).await;
         };
-        let client = Client::new(options.credentials.dial(url, "STEINRAY_TOKEN")?);
+        let client = Client::new(options.credentials.dial(url, Role::Client)?);
         let id = client.submit(&job, &fresh_key()).await?.id;
-        say!("Job {id} is on {url}, and goes on there if this command is interrupted.");
+        if embedded::is_on() {
+            embedded::send(serde_json::json!({ "job": id }));
+        } else {
+            say!("Job {id} is on {url}, and goes on there if this command is interrupted.");
+        }
         client.follow(&id).await
     })
 }

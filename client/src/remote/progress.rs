@@ -4,10 +4,12 @@ use std::io::IsTerminal;
 use std::time::Duration;
 
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
+use serde_json::json;
 use steinray_common::words::{duration, rounded};
 use steinray_proto::event::Kind;
 use steinray_proto::{Diagnostics, Event, JobState};
 
+use crate::embedded;
 use crate::terminal::say;
 
 pub struct Progress {
@@ -59,6 +61,13 @@ impl Progress {
 
     pub fn show(&mut self, event: Event) {
         match event.kind {
+            Some(Kind::Diagnostics(Diagnostics { stage, iteration, iterations, rms, chi2, .. }))
+                if embedded::is_on() =>
+            {
+                embedded::send(json!({
+                    "stage": stage, "iteration": iteration, "iterations": iterations, "rms": rms, "chi2": chi2,
+                }));
+            }
             Some(Kind::Diagnostics(diagnostics)) => self.show_iteration(&diagnostics, event.time),
             Some(kind @ Kind::State(_)) => {
                 // Time spent stopped or waiting says nothing of the pace.

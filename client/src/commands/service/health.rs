@@ -2,7 +2,7 @@
 
 use std::net::SocketAddr;
 
-use steinray_common::wire::{self, SILENCE};
+use steinray_common::wire::{self, Link, SILENCE};
 use steinray_common::{Error, Result};
 use steinray_worker::daemon::READY;
 use tonic_health::pb::HealthCheckRequest;
@@ -10,7 +10,7 @@ use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::health_client::HealthClient;
 
 use super::process::address;
-use crate::remote::{Credentials, block_on};
+use crate::remote::{Credentials, Role, block_on};
 use crate::terminal::print;
 
 #[derive(clap::Args)]
@@ -33,7 +33,11 @@ impl Health {
         };
         let unwell = |cause: &str| Error::Remote(format!("{url} is not healthy: {cause}"));
         let reply = block_on(async {
-            let mut client = HealthClient::new(self.credentials.dial(&url, "STEINRAY_TOKEN")?);
+            let mut client = HealthClient::new(match self.worker {
+                // A worker's health port has neither TLS nor a token, whatever its master has.
+                Some(_) => Link::dial(&url, None, &[])?,
+                None => self.credentials.dial(&url, Role::Client)?,
+            });
             let check = client.check(HealthCheckRequest { service: service.into() });
             let reply = tokio::time::timeout(SILENCE / 2, check).await.map_err(|_| unwell("it does not answer"))?;
             reply.map_err(|status| unwell(&wire::explain(&status)))

@@ -9,8 +9,9 @@ use steinray_common::{Error, Result, wire};
 use steinray_master::plan::machine_memory;
 use steinray_master::service::{Access, Config, Limits, Listener, Master};
 
-use super::process::{Logging, address, stop_signals};
-use crate::remote::{bytes, limit_threads, read_token};
+use super::process::{Logging, address};
+use crate::remote::{bytes, limit_threads, memory, read_ascii, read_token};
+use crate::signals::stop_signals;
 use crate::terminal::print;
 
 const DEFAULT_PORT: u16 = 7461;
@@ -58,7 +59,7 @@ struct AccessFlags {
 
 impl AccessFlags {
     fn read(&self) -> Result<Access> {
-        let read = |path: &PathBuf| std::fs::read(path).map_err(Error::io(path));
+        let read = |path: &PathBuf| read_ascii(path).map(String::into_bytes);
         Ok(Access {
             client_token: read_token(self.token_file.as_deref(), "STEINRAY_TOKEN")?,
             worker_token: read_token(self.worker_token_file.as_deref(), "STEINRAY_WORKER_TOKEN")?,
@@ -73,8 +74,8 @@ impl AccessFlags {
 
 #[derive(clap::Args)]
 struct LimitFlags {
-    /// Memory that running jobs may need together [default: that of the machine or container]
-    #[arg(long, value_name = "SIZE", value_parser = bytes)]
+    /// Memory that running jobs may need together [default: that of the machine, container or batch job]
+    #[arg(long, value_name = "SIZE", value_parser = memory)]
     memory: Option<u64>,
     /// The largest job that can be submitted
     #[arg(long, value_name = "SIZE", value_parser = bytes, default_value = "2GB")]

@@ -14,7 +14,7 @@ use steinray_common::Result;
 use steinray_common::job::Job;
 use steinray_common::outcome::Outcome;
 
-use crate::remote::{Client, Credentials, block_on};
+use crate::remote::{Client, Credentials, Role, block_on};
 use crate::terminal::say;
 
 #[derive(clap::Subcommand)]
@@ -122,8 +122,10 @@ impl Output {
 
     fn write(&self, outcome: &Outcome) -> Result<()> {
         crate::write::result(&self.out, outcome)?;
-        say!("{}", crate::write::describe(outcome).trim_end());
-        say!("The result is in {}; open report.html there.", self.out.display());
+        if !crate::embedded::is_on() {
+            say!("{}", crate::write::describe(outcome).trim_end());
+            say!("The result is in {}; open report.html there.", self.out.display());
+        }
         Ok(())
     }
 }
@@ -139,7 +141,7 @@ struct MasterAddress {
 
 impl MasterAddress {
     fn call<T>(&self, work: impl AsyncFnOnce(Client) -> Result<T>) -> Result<T> {
-        block_on(async { work(Client::new(self.credentials.dial(&self.url, "STEINRAY_TOKEN")?)).await })
+        block_on(async { work(Client::new(self.credentials.dial(&self.url, Role::Client)?)).await })
     }
 }
 

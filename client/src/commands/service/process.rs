@@ -1,4 +1,4 @@
-//! What the long-lived processes share: logging, addresses and stop signals.
+//! What the long-lived processes share: logging and addresses.
 
 use std::io::IsTerminal;
 use std::net::{SocketAddr, ToSocketAddrs};
@@ -36,17 +36,4 @@ impl Logging {
 pub fn address(text: &str) -> std::result::Result<SocketAddr, String> {
     let first = text.to_socket_addrs().ok().and_then(|mut addresses| addresses.next());
     first.ok_or_else(|| "expected HOST:PORT, such as 127.0.0.1:7461".into())
-}
-
-/// Listens for SIGTERM and Ctrl-C from now on; each call of the result waits for the next.
-pub fn stop_signals() -> Result<impl AsyncFnMut()> {
-    #[cfg(unix)]
-    {
-        use tokio::signal::unix::{SignalKind, signal};
-        let mut terminate = signal(SignalKind::terminate()).map_err(Error::io("SIGTERM"))?;
-        let mut interrupt = signal(SignalKind::interrupt()).map_err(Error::io("SIGINT"))?;
-        Ok(async move || tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {} })
-    }
-    #[cfg(not(unix))]
-    Ok(async || drop(tokio::signal::ctrl_c().await))
 }

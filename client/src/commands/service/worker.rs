@@ -9,8 +9,9 @@ use steinray_worker::daemon::{Daemon, serve_health};
 use tokio_util::sync::CancellationToken;
 
 use super::MasterAddress;
-use super::process::{Logging, address, stop_signals};
-use crate::remote::{block_on, bytes, limit_threads, spare_memory};
+use super::process::{Logging, address};
+use crate::remote::{Role, block_on, limit_threads, memory, spare_memory};
+use crate::signals::stop_signals;
 use crate::terminal::print;
 
 /// Within the 30 s that Kubernetes and Slurm allow between SIGTERM and SIGKILL.
@@ -18,7 +19,7 @@ const DRAIN: Duration = Duration::from_secs(25);
 
 #[derive(clap::Args)]
 #[command(mut_arg("token_file", |argument| argument.help(
-    "A file that holds the workers' token [default: the variable STEINRAY_WORKER_TOKEN, or STEINRAY_TOKEN]"
+    "A file that holds the workers' token [default: the variable STEINRAY_WORKER_TOKEN, or else as for clients]"
 )))]
 pub struct WorkerCommand {
     #[command(flatten)]
@@ -26,8 +27,8 @@ pub struct WorkerCommand {
     /// Threads that compute [default: every core]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroUsize>,
-    /// Memory for caches, such as 4GB [default: half of that of the machine or container]
-    #[arg(long, value_name = "SIZE", value_parser = bytes)]
+    /// Memory for caches, such as 4GB or 25% [default: 50% of that of the machine, container or batch job]
+    #[arg(long, value_name = "SIZE", value_parser = memory)]
     memory: Option<u64>,
     /// What the master's logs and lists call it [default: host name and process id]
     #[arg(long)]
@@ -46,11 +47,12 @@ impl WorkerCommand {
         block_on(async {
             let mut stop = stop_signals()?;
             let daemon = Daemon {
-                master: self.master.credentials.dial(&self.master.url, "STEINRAY_WORKER_TOKEN")?,
+                master: self.master.credentials.dial(&self.master.url, Role::Worker)?,
                 name: self.name.unwrap_or_else(default_name),
                 memory: self.memory.unwrap_or_else(|| spare_memory(0)) as usize,
                 connected: Default::default(),
             };
+            tracing::info!(name = daemon.name, cache_bytes = daemon.memory, "starting");
             if let Some(address) = self.health {
                 let place = format!("--health {address}");
                 let socket = tokio::net::TcpListener::bind(address).await.map_err(Error::io(&place))?;
@@ -74,6 +76,7 @@ impl WorkerCommand {
 }
 
 fn default_name() -> String {
-    let host = std::fs::read_to_string("/proc/sys/kernel/hostname").unwrap_or_else(|_| "worker".into());
-    format!("{}/{}", host.trim(), std::process::id())
+    let linux = std::fs::read_to_string("/proc/sys/kernel/hostname").ok();
+    let host = linux.or_else(|| ["COMPUTERNAME", "HOSTNAME"].into_iter().find_map(|name| std::env::var(name).ok()));
+    format!("{}/{}", host.as_deref().unwrap_or("worker").trim(), std::process::id())
 }
