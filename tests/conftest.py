@@ -15,10 +15,12 @@ from selenium.webdriver.chrome.service import Service
 ROOT = Path(__file__).resolve().parent.parent
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="session", autouse=True)
 def binary() -> Path:
-    """The program under test: $STEINRAY, or else what `cargo build` made."""
-    return Path(os.environ.get("STEINRAY", ROOT / "target/debug/steinray")).resolve()
+    """The program under test: $STEINRAY, or else what `cargo build` made. The Python package runs it too."""
+    path = Path(os.environ.get("STEINRAY", ROOT / "target/debug/steinray")).resolve()
+    os.environ["STEINRAY"] = str(path)
+    return path
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""What the tests of deploy/ and python/ share: a small survey, its local result, and ways to run and wait."""
+"""What the tests of deploy/ and python/ share: a small survey, its local result, a master, and ways to run and wait."""
 
 import os
 import resource
@@ -6,17 +6,21 @@ import socket
 import subprocess
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+import xarray as xr
+
+from steinray import Client
 
 T = TypeVar("T")
 
 ROOT = Path(__file__).resolve().parents[2]
 DEPLOY = ROOT / "deploy"
+TOKEN = "a-client-token"
 
 # Explicit, so that no tuning runs.
 SETTINGS: dict[str, object] = {
@@ -37,6 +41,24 @@ def survey() -> pd.DataFrame:
     shot, geophone = np.repeat(np.linspace(2, 113, 6), 24), np.tile(np.linspace(0, 115, 24), 6)
     table = {"source_x": shot, "source_depth": 0.0, "receiver_x": geophone, "receiver_depth": 0.0}
     return pd.DataFrame(table | {"time": 0.05 * np.arcsinh(0.04 * np.abs(shot - geophone))})
+
+
+def assert_same(result: xr.Dataset, file: Path) -> None:
+    expected = xr.load_dataset(file)
+    assert {"velocity", "velocity_std", "particles", "z"} <= set(expected.variables)
+    xr.testing.assert_equal(result[list(expected.data_vars)], expected)
+    for name, variable in expected.variables.items():
+        assert result[name].dtype == variable.dtype
+        for key in ("units", "long_name", "positive"):
+            assert result[name].attrs.get(key) == variable.attrs.get(key)
+
+
+def hill() -> pd.DataFrame:
+    """The survey as elevations, on ground that rises to 100 m in the middle."""
+    table = survey().drop(columns=["source_depth", "receiver_depth"])
+    for end in ("source", "receiver"):
+        table[f"{end}_elevation"] = 100 - 0.1 * np.abs(table[f"{end}_x"] - 60)
+    return table
 
 
 def job_arguments(folder: Path, table: pd.DataFrame, settings: Mapping[str, object]) -> list[str]:
@@ -106,3 +128,31 @@ def free_port() -> int:
     with socket.socket() as listener:
         listener.bind(("127.0.0.1", 0))
         return int(listener.getsockname()[1])
+
+
+class Site:
+    """The files and the port of a master."""
+
+    def __init__(self, binary: Path, folder: Path) -> None:
+        self.binary, self.folder, self.address = binary, folder, f"127.0.0.1:{free_port()}"
+        self.certificate, self.key = folder / "master.pem", folder / "master.key"
+        request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 1 -subj /CN=master"
+        extensions = "-addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=critical,CA:FALSE"
+        run("openssl", *request.split(), *extensions.split(), "-keyout", self.key, "-out", self.certificate)
+        self.url = f"https://{self.address}"
+        self.variables = {"STEINRAY_MASTER": self.url, "STEINRAY_TOKEN": TOKEN, "STEINRAY_TLS_CA": self.certificate}
+
+    @contextmanager
+    def master(self) -> Iterator[None]:
+        flags = ["--listen", self.address, "--state", self.folder / "state", "--max-upload=20MB"]
+        tls = ["--tls-cert", self.certificate, "--tls-key", self.key]
+        with daemon(self.binary, "master", *flags, *tls, STEINRAY_TOKEN=TOKEN) as process:
+            assert process.stdout and process.stdout.readline().strip() == self.url
+            yield
+
+    def worker(self) -> AbstractContextManager[subprocess.Popen[str]]:
+        return daemon(self.binary, "worker", "--threads=1", "--name=only", **self.variables)
+
+    def client(self, **changes: Any) -> Client:
+        usual: dict[str, Any] = {"token": TOKEN, "tls_ca": self.certificate, "patience": 60}
+        return Client(self.url, **(usual | changes))

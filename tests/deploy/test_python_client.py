@@ -1,53 +1,36 @@
 """The Python client on a real master with a token and TLS, against the command line's own results."""
 
+import math
 import re
 import signal
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, chdir, contextmanager
+from contextlib import chdir
 from pathlib import Path
-from subprocess import Popen
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from harness import ROOT, SETTINGS, daemon, free_port, job_arguments, local_result, long_job, run, survey, until
+from harness import (
+    ROOT,
+    SETTINGS,
+    TOKEN,
+    Site,
+    assert_same,
+    hill,
+    job_arguments,
+    local_result,
+    long_job,
+    run,
+    survey,
+    until,
+)
 
 import steinray
 from steinray import Client, Picks
-
-TOKEN = "a-client-token"
-
-
-class Site:
-    """The files and the port of a master."""
-
-    def __init__(self, binary: Path, folder: Path) -> None:
-        self.binary, self.folder, self.address = binary, folder, f"127.0.0.1:{free_port()}"
-        self.certificate, self.key = folder / "master.pem", folder / "master.key"
-        request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 1 -subj /CN=master"
-        extensions = "-addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=critical,CA:FALSE"
-        run("openssl", *request.split(), *extensions.split(), "-keyout", self.key, "-out", self.certificate)
-        self.url = f"https://{self.address}"
-        self.variables = {"STEINRAY_MASTER": self.url, "STEINRAY_TOKEN": TOKEN, "STEINRAY_TLS_CA": self.certificate}
-
-    @contextmanager
-    def master(self) -> Iterator[None]:
-        flags = ["--listen", self.address, "--state", self.folder / "state", "--max-upload=20MB"]
-        tls = ["--tls-cert", self.certificate, "--tls-key", self.key]
-        with daemon(self.binary, "master", *flags, *tls, STEINRAY_TOKEN=TOKEN) as process:
-            assert process.stdout and process.stdout.readline().strip() == self.url
-            yield
-
-    def worker(self) -> AbstractContextManager[Popen[str]]:
-        return daemon(self.binary, "worker", "--threads=1", "--name=only", **self.variables)
-
-    def client(self, **changes: Any) -> Client:
-        usual: dict[str, Any] = {"token": TOKEN, "tls_ca": self.certificate, "patience": 60}
-        return Client(self.url, **(usual | changes))
 
 
 @pytest.fixture(scope="module")
@@ -61,24 +44,6 @@ def site(binary: Path, tmp_path_factory: pytest.TempPathFactory) -> Iterator[Sit
 def client(site: Site) -> Iterator[Client]:
     with site.client() as client:
         yield client
-
-
-def assert_same(result: xr.Dataset, file: Path) -> None:
-    expected = xr.load_dataset(file)
-    assert {"velocity", "velocity_std", "particles", "z"} <= set(expected.variables)
-    xr.testing.assert_equal(result[list(expected.data_vars)], expected)
-    for name, variable in expected.variables.items():
-        assert result[name].dtype == variable.dtype
-        for key in ("units", "long_name", "positive"):
-            assert result[name].attrs.get(key) == variable.attrs.get(key)
-
-
-def hill() -> pd.DataFrame:
-    """The survey as elevations, on ground that rises to 100 m in the middle."""
-    table = survey().drop(columns=["source_depth", "receiver_depth"])
-    for end in ("source", "receiver"):
-        table[f"{end}_elevation"] = 100 - 0.1 * np.abs(table[f"{end}_x"] - 60)
-    return table
 
 
 def test_a_table_gives_the_command_lines_result(client: Client, binary: Path, tmp_path: Path) -> None:
@@ -171,6 +136,8 @@ def test_a_job_is_cancelled_resumed_and_deleted(binary: Path, tmp_path: Path, ca
             job.resume()
             assert job.result().sizes["iteration"] == 3
             job.resume(2)
+            for endless in (math.inf, 1e300, 1e12):
+                job.wait(endless)
             assert job.result().sizes["iteration"] == 5
             assert [worker.name for worker in client.workers()] == ["only"]
         job.delete()

@@ -1,11 +1,13 @@
 """The channel to a master: its credentials, calls that outlast a restart, and gRPC statuses as our errors."""
 
+import codecs
 import logging
 import os
 import re
 import ssl
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
 
@@ -48,6 +50,7 @@ REFUSALS: dict[Code, type[SteinrayError]] = {
     Code.INVALID_ARGUMENT: InputError,
     Code.ALREADY_EXISTS: InputError,
     Code.RESOURCE_EXHAUSTED: errors.LimitError,
+    Code.OUT_OF_RANGE: errors.LimitError,
     Code.NOT_FOUND: errors.JobNotFoundError,
     Code.FAILED_PRECONDITION: errors.JobStateError,
 }
@@ -63,9 +66,21 @@ class Connection:
         if not parts:
             raise InputError(f"`{master}` is not a URL such as http://{DEFAULT_MASTER}")
         scheme = parts[1] or ("https" if tls_ca else "http")
+        if tls_ca and scheme == "http":
+            raise InputError(
+                f"`tls_ca` or STEINRAY_TLS_CA is given, but {master} does not use TLS, so the token and the data would "
+                "travel in the clear; write https://, or leave the certificate out"
+            )
         address = f"{parts[2]}:{parts[3] or (443 if scheme == 'https' else 80)}"
         self.url = f"{scheme}://{address}"
-        self.metadata = authorization(token)
+        token = find_token(token)
+        self.metadata = (("authorization", f"Bearer {token}"),) if token else ()
+        # What gives the binary the same credentials.
+        self.variables = {
+            "STEINRAY_TOKEN": token,
+            "STEINRAY_TOKEN_FILE": None,
+            "STEINRAY_TLS_CA": os.path.abspath(tls_ca) if tls_ca else None,
+        }
         self.patience = patience
         if scheme == "https":
             self._channel = grpc.secure_channel(address, grpc.ssl_channel_credentials(authorities(tls_ca)), OPTIONS)
@@ -76,6 +91,15 @@ class Connection:
 
     def close(self) -> None:
         self._channel.close()
+
+    @contextmanager
+    def impatient(self) -> Iterator[None]:
+        """Within this block, calls do not wait for a master that has gone away."""
+        usual, self.patience = self.patience, 0.0
+        try:
+            yield
+        finally:
+            self.patience = usual
 
     def call(self, method: Callable[..., T], request: object, *, repeat: bool = True) -> T:
         """One request and its reply. `repeat` is for calls that are safe to make twice."""
@@ -108,7 +132,8 @@ class Connection:
     def _explain(self, error: grpc.RpcError) -> SteinrayError:
         code, cause = error.code(), error.details() or error.code().name
         if code == Code.UNAUTHENTICATED:
-            return errors.AccessError(f"{self.url}: {cause}; give it with Client(token=...) or STEINRAY_TOKEN")
+            variable = "STEINRAY_TOKEN_FILE" if os.environ.get("STEINRAY_TOKEN_FILE") else "STEINRAY_TOKEN"
+            return errors.AccessError(f"{self.url}: {cause}; give it with Client(token=...) or {variable}")
         if code == Code.UNIMPLEMENTED:
             return SteinrayError(f"{self.url} is not a steinray master of this release; check the URL")
         if code in TRANSIENT:
@@ -119,23 +144,28 @@ class Connection:
 
 
 def read(path: File, purpose: str) -> str:
+    """A file of ASCII text, however Windows has saved it: with a byte-order mark, or in UTF-16."""
     try:
-        return Path(path).read_text(errors="replace")
+        content = Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {purpose}, {path}: {error.strerror}") from None
+    for mark in (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+        content = content.removeprefix(mark)
+    # ASCII in UTF-16 is the same bytes, each beside a zero.
+    return content.replace(b"\0", b"").decode(errors="replace")
 
 
-def authorization(token: str | None) -> tuple[tuple[str, str], ...]:
-    """The metadata for `token`, or else for the environment's."""
+def find_token(token: str | None) -> str | None:
+    """`token`, or else the environment's."""
     if token is None:
         file = os.environ.get("STEINRAY_TOKEN_FILE")
         token = read(file, "STEINRAY_TOKEN_FILE") if file else os.environ.get("STEINRAY_TOKEN") or None
     if token is None:
-        return ()
+        return None
     # gRPC's own complaint would quote the token.
     if not isinstance(token, str) or not re.fullmatch(r"[!-~]+", token.strip()):
         raise InputError("a token is a string of one word of printable ASCII")
-    return (("authorization", f"Bearer {token.strip()}"),)
+    return token.strip()
 
 
 def authorities(path: File | None) -> bytes | None:

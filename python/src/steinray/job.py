@@ -1,5 +1,6 @@
 """One job on a master: following it, fetching it, and changing its course."""
 
+import math
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing
@@ -9,12 +10,15 @@ from typing import Any
 import grpc
 import xarray as xr
 
-from . import records
-from .connection import Connection, log
+from . import program, records, results
+from .connection import Connection, File, log
 from .dataset import assemble
 from .errors import InputError, JobFailedError
 from .records import Diagnostics, Status
 from .v1 import jobs_pb2 as api
+
+# Seconds: three years. gRPC takes a deadline that is too far off for one that has passed.
+FOREVER = 1e8
 
 
 class Job:
@@ -62,6 +66,17 @@ class Job:
         metadata = self._connection.metadata
         return self._connection.attempt(lambda: assemble(self._stub.FetchArrays(request, metadata=metadata)))
 
+    def fetch(self, out: File | None = None, *, overwrite: bool = False) -> xr.Dataset:
+        """Waits for the job, writes its result folder, and opens that. Unlike `result`, this can be given to `query`.
+
+        Without `out` the folder is a temporary one.
+        """
+        self.wait()
+        folder = results.Folder(out)
+        options = program.flags(master=self._connection.url, out=folder.path, overwrite=overwrite)
+        program.run(["fetch", *options, "--", self.id], variables=self._connection.variables)
+        return results.load(folder)
+
     def cancel(self) -> Status:
         """Stops the job, and keeps its last checkpoint."""
         return records.status(self._connection.call(self._stub.CancelJob, self._request))
@@ -83,7 +98,9 @@ class Job:
         return details
 
     def _events(self, position: int, timeout: float | None) -> Iterator[api.Event]:
-        deadline = None if timeout is None else time.monotonic() + timeout
+        if timeout is not None and math.isnan(timeout):
+            raise InputError("`timeout` is a number of seconds, or None for no limit")
+        deadline = None if timeout is None or timeout > FOREVER else time.monotonic() + max(timeout, 0)
         with closing(Watch(self._connection, self.id, position, deadline)) as watch:
             try:
                 while (event := self._connection.attempt(watch.next, deadline=deadline)) is not None:

@@ -1,5 +1,6 @@
 """Picks, from arrays or from a table's columns."""
 
+import re
 from collections.abc import Mapping
 from typing import Literal
 
@@ -72,7 +73,7 @@ class Picks:
         sources, receivers = ([f"{end}_{axis}" for axis in axes] for end in ("source", "receiver"))
         if missing := [name for name in (*sources, *receivers, "time") if name not in found]:
             raise InputError(
-                f"the table lacks {', '.join(missing)}; it has {', '.join(found)}. "
+                f"the table lacks {', '.join(missing)}; it has {printable(', '.join(found))}. "
                 f"Name its columns {COLUMNS}, where _elevation may replace _depth"
             )
         used = [name for name in found if name in (*sources, *receivers, "time", "error", "valid")]
@@ -85,14 +86,28 @@ class Picks:
             source, receiver, columns["time"], columns.get("error"), valid=columns.get("valid"), vertical=vertical
         )
         if unused := [name for name in found if name not in used]:
-            picks.notes.append(f"Columns of the table that were not used: {', '.join(unused)}.")
+            picks.notes.append(f"Columns of the table that were not used: {printable(', '.join(unused))}.")
         return picks
+
+    def to_table(self) -> pd.DataFrame:
+        """The inverse of `from_table`."""
+        axes = ["x", self.vertical] if self.sources.shape[1] == 2 else ["x", "y", self.vertical]
+        names = [f"{end}_{axis}" for end in ("source", "receiver") for axis in axes]
+        table = pd.DataFrame(np.c_[self.sources, self.receivers], columns=names).assign(time=self.time)
+        if not np.isnan(self.error).all():
+            table["error"] = self.error
+        return table.assign(valid=self.valid)
 
     def _column(self, name: str, values: ArrayLike) -> NDArray[np.float64]:
         column = numbers(name, values)
         if column.shape not in ((), self.time.shape):
             raise InputError(f"`{name}` has the shape {column.shape}; give one value, or one for each of {len(self)}")
         return np.broadcast_to(column, self.time.shape)
+
+
+def printable(text: str) -> str:
+    """`text` with its control characters spelled out, since a terminal would obey them."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: f"\\u{ord(found[0]):04x}", text)
 
 
 def numbers(name: str, values: ArrayLike) -> NDArray[np.float64]:

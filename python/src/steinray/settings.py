@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+import xarray as xr
 
 from .errors import InputError
 
@@ -19,15 +20,10 @@ KEYWORDS = ("fit", "instruments", "none")
 
 class Settings:
     def __init__(self, settings: Mapping[str, object]) -> None:
-        if not isinstance(settings, Mapping):
-            raise InputError('settings are a dict such as {"solver.particles": 64}; tomllib.load reads a job file')
-        self._values: dict[str, object] = {}
-        for key, value in flatten(settings):
-            if key in self._values:
-                raise InputError(f"setting `{key}`: is given twice; remove one")
+        self._values = flatten(settings)
+        for key in self._values:
             if key.startswith("input.") and key not in INPUT_KEYS:
                 raise InputError(f"setting `{key}`: applies to files; of [input], arrays take {', '.join(INPUT_KEYS)}")
-            self._values[key] = value
         self.per_second = self._unit("input.time_unit", PER_SECOND)
         self.metres = self._unit("input.length_unit", METRES)
 
@@ -48,10 +44,23 @@ class Settings:
         return factor
 
 
-def flatten(settings: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
+def flatten(settings: Mapping[str, object] | None) -> dict[str, object]:
+    """Each value under its dotted key. None leaves a setting at its default."""
+    if not isinstance(settings, Mapping | None):
+        raise InputError('settings are a dict such as {"solver.particles": 64}; tomllib.load reads a job file')
+    values: dict[str, object] = {}
+    for key, value in leaves(settings or {}):
+        if key in values:
+            raise InputError(f"setting `{key}`: is given twice; remove one")
+        values[key] = value
+    return values
+
+
+def leaves(settings: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
     for key, value in settings.items():
-        if isinstance(value, Mapping):
-            yield from flatten(value, f"{prefix}{key}.")
+        # A Dataset is a mapping too, but here it stands for a result.
+        if isinstance(value, Mapping) and not isinstance(value, xr.Dataset):
+            yield from leaves(value, f"{prefix}{key}.")
         elif value is not None:
             yield f"{prefix}{key}", value
 
