@@ -40,20 +40,24 @@ pub(super) async fn run(daemon: &Daemon, drain: &CancellationToken) -> std::resu
 
     let (executor, outbox) = (Arc::new(Executor::new(daemon.memory - array_bytes)), Arc::<Outbox>::default());
     let mut session = Session { holdings: Holdings::default(), executor, outbox: outbox.clone() };
-    let listen = async {
+    let take_orders = async {
         while let Some(orders) = inbox.next().await? {
-            session.obey(orders)?;
+            session.apply(orders)?;
         }
         Ok(())
     };
     tokio::select! {
-        ending = listen => ending,
-        never = speak(&outbox, &outlet, drain) => match never {},
+        ending = take_orders => ending,
+        never = send_reports(&outbox, &outlet, drain) => match never {},
     }
 }
 
-/// If the stream breaks, it is the listening side that learns why.
-async fn speak(outbox: &Outbox, outlet: &mpsc::Sender<Report>, drain: &CancellationToken) -> std::convert::Infallible {
+/// If the stream breaks, it is the side that takes orders that learns why.
+async fn send_reports(
+    outbox: &Outbox,
+    outlet: &mpsc::Sender<Report>,
+    drain: &CancellationToken,
+) -> std::convert::Infallible {
     let mut draining = false;
     loop {
         let report = tokio::select! {
@@ -80,7 +84,7 @@ impl Drop for Session {
 }
 
 impl Session {
-    fn obey(&mut self, Orders { geometries, arrays, tasks, evict, release, piece: _ }: Orders) -> Result<()> {
+    fn apply(&mut self, Orders { geometries, arrays, tasks, evict, release, piece: _ }: Orders) -> Result<()> {
         geometries.into_iter().try_for_each(|geometry| self.holdings.add_geometry(geometry))?;
         arrays.into_iter().try_for_each(|array| self.holdings.add_array(array))?;
         self.outbox.expect(tasks.len());

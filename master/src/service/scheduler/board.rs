@@ -9,10 +9,11 @@ use steinray_common::task::{Task, Work};
 use steinray_proto as proto;
 use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
 
-use super::call::{Call, CallId, Hold};
+use super::call::{Affinity, Call};
 use super::check::Answer;
+use super::ids::{CallId, WorkerId};
 use super::residency::{Watch, watch};
-use super::worker::{Shipment, Worker, WorkerId};
+use super::worker::{Shipment, Worker};
 use crate::service::metrics::Metrics;
 
 /// How much unused share, in nanoseconds, a job may bring back from a pause between its calls.
@@ -90,8 +91,10 @@ impl Board {
         call.mean_seconds = self.timings.get(&call.kind).map(|&(seconds, _)| seconds);
         for index in 0..call.slots.len() {
             let home = call.slots[index].task.as_ref().and_then(|task| self.home(call.geometry.id, task));
-            match home.and_then(|(id, hold)| Some((id, self.workers.get(&id)?, hold))) {
-                Some((id, worker, hold)) if worker.takes_tasks() => call.queue_for(index, id, worker.threads, hold),
+            match home.and_then(|(id, affinity)| Some((id, self.workers.get(&id)?, affinity))) {
+                Some((id, worker, affinity)) if worker.takes_tasks() => {
+                    call.queue_for(index, id, worker.threads, affinity)
+                }
                 _ => call.queue(index),
             }
         }
@@ -119,13 +122,13 @@ impl Board {
     }
 
     /// The worker on which `task` is cheapest, and why.
-    fn home(&self, geometry: u64, task: &Task) -> Option<(WorkerId, Hold)> {
+    fn home(&self, geometry: u64, task: &Task) -> Option<(WorkerId, Affinity)> {
         let sweep = if let Work::Sweep(sweep) = &task.work { Some(sweep) } else { None };
         if let Some(home) = self.homes.get(&(geometry, task.slowness.id, task.block)) {
-            return Some((home.worker, if home.kept && sweep.is_some() { Hold::Cached } else { Hold::Arrays }));
+            return Some((home.worker, if home.kept && sweep.is_some() { Affinity::Cached } else { Affinity::Arrays }));
         }
         let home = self.homes.get(&(geometry, sweep?.previous.as_ref()?.id, task.block))?;
-        Some((home.worker, Hold::Previous))
+        Some((home.worker, Affinity::Previous))
     }
 
     pub(super) fn release_dropped(&mut self) {
@@ -156,7 +159,7 @@ impl Board {
         };
         call.account.charge(answer.seconds - lease.seconds);
         let Task { block, slowness, work } = &*lease.task;
-        match answer.outcome.and_then(|sound| sound.answering(&call.geometry, &call.blocks[*block], work)) {
+        match answer.outcome.and_then(|checked| checked.fit_to(&call.geometry, &call.blocks[*block], work)) {
             Ok(update) => {
                 call.accept(lease.index, update, answer.seconds);
                 worker.completed += 1;
@@ -168,8 +171,8 @@ impl Board {
                 }
                 false
             }
-            Err(cause) => {
-                self.retry(id, &lease, &cause);
+            Err(failure) => {
+                self.retry(id, &lease, failure);
                 true
             }
         }

@@ -7,10 +7,9 @@ use steinray_common::geometry::{Block, Geometry};
 use steinray_common::task::{Shared, Task, Update, Work};
 use steinray_common::{Error, Result};
 
-use super::Account;
-use super::worker::WorkerId;
-
-pub(super) type CallId = u64;
+use super::account::Account;
+use super::check::Failure;
+use super::ids::WorkerId;
 
 /// Updates that wait for an earlier one take at most this many bytes, or `WINDOW_PER_THREAD` for each worker thread.
 const WINDOW_BYTES: usize = 512 << 20;
@@ -18,7 +17,7 @@ const WINDOW_PER_THREAD: usize = 4;
 
 /// Why a task waits for one worker in particular.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Hold {
+pub(super) enum Affinity {
     /// It has the arrays.
     Arrays,
     /// It ran the linearisation before, which saves an eikonal solve.
@@ -29,7 +28,7 @@ pub(super) enum Hold {
     Retry,
 }
 
-impl Hold {
+impl Affinity {
     /// About how many times longer the task takes anywhere else.
     fn advantage(self) -> usize {
         match self {
@@ -45,10 +44,10 @@ pub(super) struct Slot {
     /// `None` once it has been answered.
     pub task: Option<Arc<Task>>,
     update: Option<Update>,
-    hold: Hold,
+    affinity: Affinity,
     pub attempts: u32,
-    /// The worker of each attempt that ended in an error or a bad update.
-    pub failed_on: Vec<WorkerId>,
+    /// Each attempt that ended in an error or a bad update.
+    pub failures: Vec<(WorkerId, Failure)>,
     /// Workers that were lost while they had it.
     pub losses: u32,
 }
@@ -100,9 +99,9 @@ impl Call {
         let slot = |task| Slot {
             task: Some(Arc::new(task)),
             update: None,
-            hold: Hold::Arrays,
+            affinity: Affinity::Arrays,
             attempts: 0,
-            failed_on: Vec::new(),
+            failures: Vec::new(),
             losses: 0,
         };
         Ok(Self {
@@ -143,8 +142,8 @@ impl Call {
         self.queued += 1;
     }
 
-    pub fn queue_for(&mut self, index: usize, worker: WorkerId, threads: usize, hold: Hold) {
-        self.slots[index].hold = hold;
+    pub fn queue_for(&mut self, index: usize, worker: WorkerId, threads: usize, affinity: Affinity) {
+        self.slots[index].affinity = affinity;
         let held = self.held.entry(worker).or_insert_with(|| Held { threads, tasks: VecDeque::new() });
         insert_in_order(&mut held.tasks, index);
         self.queued += 1;
@@ -160,7 +159,7 @@ impl Call {
 
     /// Whether the next task held for `worker` is one that no other worker is likely to take.
     pub fn is_reserved_for(&self, worker: WorkerId) -> bool {
-        self.first_held(worker).is_some_and(|index| self.slots[index].hold >= Hold::Cached)
+        self.first_held(worker).is_some_and(|index| self.slots[index].affinity >= Affinity::Cached)
     }
 
     fn first_held(&self, worker: WorkerId) -> Option<usize> {
@@ -199,7 +198,7 @@ impl Call {
         {
             self.open.pop_front();
             self.queued -= 1;
-            self.queue_for(next, worker, threads, Hold::Arrays);
+            self.queue_for(next, worker, threads, Affinity::Arrays);
         }
     }
 
@@ -209,7 +208,7 @@ impl Call {
         let end = self.window_end(pool_threads);
         let worthwhile = |(&victim, held): (&WorkerId, &Held)| {
             let waiting = held.tasks.partition_point(|&index| index < end);
-            let advantage = self.slots[held.tasks[waiting.checked_sub(1)?]].hold.advantage();
+            let advantage = self.slots[held.tasks[waiting.checked_sub(1)?]].affinity.advantage();
             let rounds = waiting.div_ceil(held.threads);
             (victim != thief && rounds >= advantage).then(|| (rounds / advantage, waiting, advantage, victim))
         };
@@ -219,7 +218,7 @@ impl Call {
         let count = (waiting * threads / (threads + advantage * held.threads)).max(1);
         for index in held.tasks.drain(waiting - count..waiting).collect::<Vec<_>>() {
             self.queued -= 1;
-            self.queue_for(index, thief, threads, Hold::Arrays);
+            self.queue_for(index, thief, threads, Affinity::Arrays);
         }
     }
 

@@ -11,11 +11,31 @@ const LONGEST_SECONDS: f64 = 86_400.0;
 pub struct Answer {
     pub(super) lease: u64,
     pub(super) seconds: f64,
-    pub(super) outcome: Result<Sound, String>,
+    pub(super) outcome: Result<CheckedUpdate, Failure>,
+}
+
+/// Why an attempt at a task gave no update that can be used.
+#[derive(Debug, PartialEq, thiserror::Error)]
+pub(super) enum Failure {
+    /// The worker's own words.
+    #[error("{0}")]
+    Reported(String),
+    #[error("the update holds a number that is not finite")]
+    NotFinite,
+    /// The update has the wrong shape.
+    #[error("{0}")]
+    Malformed(String),
+}
+
+impl Failure {
+    /// No task makes a healthy worker send a malformed update.
+    pub fn may_lie_in_the_task(&self) -> bool {
+        !matches!(self, Self::Malformed(_))
+    }
 }
 
 /// An update that is finite, and whose sparse rows hold together.
-pub(super) struct Sound {
+pub(super) struct CheckedUpdate {
     update: Update,
     /// One more than the greatest column of its rows.
     width: usize,
@@ -24,8 +44,10 @@ pub(super) struct Sound {
 impl From<proto::Answer> for Answer {
     fn from(answer: proto::Answer) -> Self {
         let outcome = match answer.update {
-            Some(update) => Update::try_from(update).map_err(|error| error.to_string()).and_then(Sound::new),
-            None => Err(answer.failure.chars().take(1000).collect()),
+            Some(update) => Update::try_from(update)
+                .map_err(|error| Failure::Malformed(error.to_string()))
+                .and_then(CheckedUpdate::new),
+            None => Err(Failure::Reported(answer.failure.chars().take(1000).collect())),
         };
         let seconds = if (0.0..LONGEST_SECONDS).contains(&answer.seconds) { answer.seconds } else { 0.0 };
         Self { lease: answer.lease, seconds, outcome }
@@ -37,25 +59,25 @@ fn all<T: Copy>(values: &[T], test: impl Fn(T) -> bool) -> bool {
     values.iter().fold(true, |all, &value| all & test(value))
 }
 
-impl Sound {
-    fn new(update: Update) -> Result<Self, String> {
+impl CheckedUpdate {
+    fn new(update: Update) -> Result<Self, Failure> {
         let Update { times, sum, dual, penalty, radius, change, rows } = &update;
         let finite = change.is_finite()
             && [times, dual, penalty, radius].iter().all(|values| all(values, f64::is_finite))
             && [sum, &rows.values].iter().all(|values| all(values, f32::is_finite));
         if !finite {
-            return Err("the update holds a number that is not finite".into());
+            return Err(Failure::NotFinite);
         }
         let entries = rows.ends.last().map_or(0, |&end| end as usize);
         if !rows.ends.is_sorted() || rows.columns.len() != entries || rows.values.len() != entries {
-            return Err("the update's sparse rows do not hold together".into());
+            return Err(Failure::Malformed("the update's sparse rows do not hold together".into()));
         }
         let width = rows.columns.iter().max().map_or(0, |&column| column as usize + 1);
         Ok(Self { update, width })
     }
 
     /// The update, if it has the lengths that `work` on `block` implies.
-    pub fn answering(self, geometry: &Geometry, block: &Block, work: &Work) -> Result<Update, String> {
+    pub fn fit_to(self, geometry: &Geometry, block: &Block, work: &Work) -> Result<Update, Failure> {
         let (nodes, picks) = (geometry.domain.model_grid().count(), block.picks.len());
         let (sum, dual, parts, rows) = match work {
             Work::Times => (0, 0, 0, 0),
@@ -74,7 +96,9 @@ impl Sound {
             ("columns", self.width.max(nodes), nodes),
         ];
         match lengths.into_iter().find(|(_, found, expected)| found != expected) {
-            Some((name, found, expected)) => Err(format!("the update has {found} {name} where {expected} are needed")),
+            Some((name, found, expected)) => {
+                Err(Failure::Malformed(format!("the update has {found} {name} where {expected} are needed")))
+            }
             None => Ok(update),
         }
     }

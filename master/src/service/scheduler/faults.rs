@@ -3,10 +3,12 @@
 use std::time::Instant;
 
 use super::board::Board;
-use super::call::Hold;
-use super::worker::{Lease, WorkerId};
+use super::call::Affinity;
+use super::check::Failure;
+use super::ids::WorkerId;
+use super::worker::Lease;
 
-/// A task fails its job once every worker has failed it, and it has failed this many times.
+/// A task that no two workers fail alike fails its job once every worker has failed it, and it has failed this many times.
 const FAILURES: usize = 3;
 
 /// Or once this many workers have been lost under it, which suggests that the task is what kills them.
@@ -18,9 +20,11 @@ const SLOWDOWN: f64 = 4.0;
 
 impl Board {
     /// After `worker` has failed the task of `lease`: hands it to a worker that has not, or fails its call.
-    pub(super) fn retry(&mut self, worker: WorkerId, lease: &Lease, cause: &str) {
+    /// An answer depends on its task alone, so a failure that a second worker repeats would recur on all the rest.
+    pub(super) fn retry(&mut self, worker: WorkerId, lease: &Lease, failure: Failure) {
         let (Some(call), Some(culprit)) = (self.calls.get_mut(&lease.call), self.workers.get(&worker)) else { return };
         let (job, name, slot) = (&call.account.job, &culprit.name, &mut call.slots[lease.index]);
+        let cause = failure.to_string();
         tracing::warn!(
             job,
             call = lease.call,
@@ -34,11 +38,17 @@ impl Board {
         if lease.overdue {
             return;
         }
-        slot.failed_on.push(worker);
-        let untried = self.workers.iter().filter(|(id, other)| !other.draining && !slot.failed_on.contains(id));
+        let repeats = |(other, earlier): &(WorkerId, Failure)| *other != worker && *earlier == failure;
+        if failure.may_lie_in_the_task() && slot.failures.iter().any(repeats) {
+            call.failure = Some(format!("a task failed in the same way on two workers: {cause}"));
+            return;
+        }
+        slot.failures.push((worker, failure));
+        let has_failed = |id: WorkerId| slot.failures.iter().any(|&(other, _)| other == id);
+        let untried = self.workers.iter().filter(|&(&id, other)| !other.draining && !has_failed(id));
         match untried.min_by_key(|(_, other)| (other.straggling, other.leases.len() / other.threads)) {
-            Some((&id, other)) => call.queue_for(lease.index, id, other.threads, Hold::Retry),
-            None if slot.failed_on.len() < FAILURES => call.queue(lease.index),
+            Some((&id, other)) => call.queue_for(lease.index, id, other.threads, Affinity::Retry),
+            None if slot.failures.len() < FAILURES => call.queue(lease.index),
             None => call.failure = Some(format!("a task failed on every worker; on {name}: {cause}")),
         }
     }

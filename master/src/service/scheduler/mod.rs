@@ -1,27 +1,35 @@
 //! Shares the tasks of every job among the workers, and hands their updates back in order.
 //!
+//! A *call* is the tasks of one `Pool::run`. A *lease* is one attempt at a task by one worker. The *board* holds every
+//! call and every worker, and chooses which task goes where.
+//!
 //! One lock guards the [`Board`]. Nothing slow happens under it: messages are encoded, decoded and checked outside.
 
+mod account;
 mod board;
 mod call;
 mod check;
 mod faults;
+mod ids;
 mod residency;
 #[cfg(test)]
 mod tests;
 mod worker;
 
-use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use steinray_common::geometry::Geometry;
 use steinray_common::task::{Shared, Task, Update};
 use steinray_common::{Error, Result};
 
+use self::account::Account;
 pub(super) use self::board::Board;
-use self::call::{Call, CallId};
+use self::call::Call;
 pub(super) use self::check::Answer;
-pub(super) use self::worker::{Shipment, WorkerId};
+use self::ids::CallId;
+pub(super) use self::ids::WorkerId;
+pub(super) use self::worker::Shipment;
 use super::lock;
 use super::metrics::Metrics;
 use crate::pool::Pool;
@@ -40,26 +48,7 @@ impl Scheduler {
 
     /// A fair share of the workers for the job `job`.
     pub fn pool(&self, job: &str) -> JobPool {
-        let account = Account { job: job.to_owned(), cancelled: AtomicBool::new(false), served: AtomicI64::new(0) };
-        JobPool { scheduler: self.clone(), account: Arc::new(account) }
-    }
-}
-
-/// What the calls of one job have in common.
-struct Account {
-    job: String,
-    cancelled: AtomicBool,
-    /// Nanoseconds of worker time used. The job that has used least goes first.
-    served: AtomicI64,
-}
-
-impl Account {
-    fn served(&self) -> i64 {
-        self.served.load(Ordering::Relaxed)
-    }
-
-    fn charge(&self, seconds: f64) {
-        self.served.fetch_add((seconds * 1e9) as i64, Ordering::Relaxed);
+        JobPool { scheduler: self.clone(), account: Arc::new(Account::new(job)) }
     }
 }
 

@@ -31,7 +31,7 @@ fn sweep() -> Work {
     Work::Sweep(Sweep { step, previous, target, weight, dual, penalty, rule, weighted: true, gain: 1.0, keep: true })
 }
 
-/// A sound update whose `change` is the index that its task was posted with.
+/// A valid update whose `change` is the index that its task was posted with.
 fn update(task: &Task) -> Update {
     let (times, change) = (vec![1.0; BLOCK_GATHERS], f64::from(task.slowness[0]) * BLOCKS as f64 + task.block as f64);
     match task.work {
@@ -215,16 +215,16 @@ fn a_stragglers_tasks_run_again_and_its_late_answers_are_ignored() {
 #[test]
 fn each_kind_of_bad_update_is_rejected_and_fails_the_call_only_if_no_worker_does_better() {
     let rows = |ends, columns| SparseRows { ends, columns, values: vec![1.0] };
-    let sound =
+    let valid =
         || Update { times: vec![1.0; BLOCK_GATHERS], rows: rows(vec![1; BLOCK_GATHERS], vec![3]), ..Update::default() };
     let cases = [
-        (Update { times: vec![f64::NAN; BLOCK_GATHERS], ..sound() }, "not finite"),
-        (Update { change: f64::INFINITY, ..sound() }, "not finite"),
-        (Update { times: vec![1.0], ..sound() }, "1 times where 16"),
-        (Update { sum: vec![1.0], ..sound() }, "1 sums where 0"),
-        (Update { rows: rows(vec![1; BLOCK_GATHERS], vec![4]), ..sound() }, "5 columns where 4"),
-        (Update { rows: rows(vec![2; BLOCK_GATHERS], vec![3]), ..sound() }, "do not hold together"),
-        (Update { rows: rows((1..=16).rev().collect(), vec![3]), ..sound() }, "do not hold together"),
+        (Update { times: vec![f64::NAN; BLOCK_GATHERS], ..valid() }, "not finite"),
+        (Update { change: f64::INFINITY, ..valid() }, "not finite"),
+        (Update { times: vec![1.0], ..valid() }, "1 times where 16"),
+        (Update { sum: vec![1.0], ..valid() }, "1 sums where 0"),
+        (Update { rows: rows(vec![1; BLOCK_GATHERS], vec![4]), ..valid() }, "5 columns where 4"),
+        (Update { rows: rows(vec![2; BLOCK_GATHERS], vec![3]), ..valid() }, "do not hold together"),
+        (Update { rows: rows((1..=16).rev().collect(), vec![3]), ..valid() }, "do not hold together"),
     ];
     for (bad, cause) in cases {
         let (rig, geometry) = (Rig::new(), geometry(4));
@@ -235,8 +235,29 @@ fn each_kind_of_bad_update_is_rejected_and_fails_the_call_only_if_no_worker_does
 
         let mut healthy = rig.join(u64::MAX);
         let call = rig.post(&geometry, &models(1), &Work::Jacobian);
-        while rig.answer(&mut faulty, |_| bad.clone()).or_else(|| rig.answer(&mut healthy, |_| sound())).is_some() {}
+        while rig.answer(&mut faulty, |_| bad.clone()).or_else(|| rig.answer(&mut healthy, |_| valid())).is_some() {}
         assert_eq!(rig.collect(call).unwrap().len(), BLOCKS);
+    }
+}
+
+#[test]
+fn a_task_that_fails_for_its_own_reason_is_tried_on_two_workers_only() {
+    let not_finite = Update { times: vec![f64::NAN; BLOCK_GATHERS], ..Update::default() };
+    for (update, cause) in [(None, "a singular system"), (Some(not_finite), "not finite")] {
+        let rig = Rig::new();
+        let mut peers: Vec<Peer> = (0..20).map(|_| rig.join(u64::MAX)).collect();
+        let task = Task { block: 0, slowness: models(1).remove(0), work: Work::Times };
+        let call = Call::new(rig.scheduler.pool("job").account, geometry(4), vec![task]).unwrap();
+        let (call, mut attempts) = (rig.scheduler.board().post(call), 0);
+        while let Some(peer) = peers.iter_mut().find_map(|peer| (peer.read() > 0).then_some(peer)) {
+            let (lease, _) = peer.tasks.pop_front().unwrap();
+            let update = update.clone().map(Into::into);
+            let answer = proto::Answer { lease, update, failure: "a singular system".into(), ..Default::default() };
+            rig.scheduler.board().receive(peer.id, vec![answer.into()]);
+            attempts += 1;
+        }
+        assert_eq!(attempts, 2, "{cause}");
+        assert!(rig.collect(call).unwrap_err().to_string().contains(cause));
     }
 }
 

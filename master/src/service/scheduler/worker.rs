@@ -10,10 +10,9 @@ use steinray_common::wire;
 use steinray_proto as proto;
 use tokio::sync::mpsc::UnboundedSender;
 
-use super::call::{Call, CallId};
+use super::call::Call;
+use super::ids::CallId;
 use super::residency::Residency;
-
-pub type WorkerId = u64;
 
 /// Each thread is given this much work ahead, or one task, so that it never waits for the network.
 const PIPELINE_SECONDS: f64 = 0.02;
