@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use steinray_common::archive::Format;
+
 use super::cluster::{Cluster, Process};
 use super::jobs::{LONG_ITERATIONS, assert_same_bits, undisturbed_line};
 use crate::support::refuse;
@@ -48,6 +50,45 @@ fn a_job_with_nothing_left_but_its_data_runs_again_from_the_start() {
     assert_eq!(cluster.watch(&id).finish(), LONG_ITERATIONS);
     assert_same_bits(&cluster.fetch(&id), undisturbed_line());
     assert!(cluster.read("watch.log").contains("goes on from the start"));
+}
+
+/// A whole file of a version that no release has reached.
+fn from_the_future(tag: &[u8; 4]) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    Format { tag: *tag, version: 1000 }.encode(&"anything", &mut bytes).unwrap();
+    bytes
+}
+
+#[test]
+fn a_checkpoint_of_a_later_release_is_refused_and_kept() {
+    let (mut cluster, id, _) = stalled();
+    cluster.master = None;
+    let path = cluster.job_file(&id, "checkpoint.bin");
+    std::fs::write(&path, from_the_future(b"ckpt")).unwrap();
+    cluster.restart();
+    let _worker = cluster.worker();
+    let message = cluster.refuse(&["watch", &id]);
+    assert!(message.contains("checkpoint.bin: format version 1000") && message.contains("upgrade"), "{message}");
+    assert_eq!(std::fs::read(&path).unwrap(), from_the_future(b"ckpt"));
+    assert_eq!(cluster.metric("steinray_iterations_total"), 0.0);
+}
+
+#[test]
+fn a_master_does_not_start_on_a_record_or_a_log_of_a_later_release() {
+    let event = from_the_future(b"evnt");
+    let log = [&(event.len() as u32).to_le_bytes(), &event[..]].concat();
+    for (name, bytes) in [("record.bin", from_the_future(b"rcrd")), ("events.log", log)] {
+        let mut cluster = Cluster::start(&[]);
+        let path = cluster.job_file(&cluster.submit(&[]), name);
+        cluster.master = None;
+        std::fs::write(&path, &bytes).unwrap();
+        let mut master =
+            Process::start(cluster.path(), "later.log", ["master", "--state", "state", "--listen", "127.0.0.1:0"]);
+        assert!(master.line().is_none() && !master.wait().success(), "{name}");
+        let message = cluster.read("later.log");
+        assert!(message.contains(name) && message.contains("upgrade"), "{message}");
+        assert_eq!(std::fs::read(&path).unwrap(), bytes);
+    }
 }
 
 #[test]

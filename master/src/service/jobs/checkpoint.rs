@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use steinray_common::archive::Format;
 use steinray_common::{Error, Result};
 
-use super::store::Folder;
+use super::store::{Folder, Stored};
 use crate::inversion::State;
 
 const CHECKPOINT: Format = Format { tag: *b"ckpt", version: 1 };
@@ -33,15 +33,15 @@ pub struct Checkpoint<S> {
     pub state: S,
 }
 
-/// The newest checkpoint that is whole, and what was wrong with any newer one.
+/// The newest checkpoint that is whole, and what was wrong with any newer one. One that is whole but cannot be read
+/// is an error: it is a later release's work, which going on from further back would overwrite.
 pub fn load(folder: &Folder) -> Result<(Option<Checkpoint<State>>, Vec<String>)> {
     let mut faults = Vec::new();
     for name in [LATEST, PREVIOUS] {
-        match CHECKPOINT.load(&folder.file(name)) {
-            Ok(checkpoint) => return Ok((Some(checkpoint), faults)),
-            Err(Error::Io { source, .. }) if source.kind() == std::io::ErrorKind::NotFound => {}
-            Err(Error::Damaged(fault)) => faults.push(fault),
-            Err(error) => return Err(error),
+        match folder.read(CHECKPOINT, name)? {
+            Stored::Whole(checkpoint) => return Ok((Some(checkpoint), faults)),
+            Stored::Damaged(fault) => faults.push(fault),
+            Stored::Missing => {}
         }
     }
     Ok((None, faults))

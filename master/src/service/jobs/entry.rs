@@ -12,7 +12,7 @@ use tonic::Status;
 
 use super::checkpoint;
 use super::events::EventLog;
-use super::store::{Folder, Record};
+use super::store::{Folder, Record, Stored};
 use crate::inversion::Inversion;
 use crate::service::lock;
 use crate::service::scheduler::JobPool;
@@ -63,15 +63,19 @@ impl Digest {
 
 impl Entry {
     /// A job that was running is queued again. So is one whose record is damaged: its data are what matters.
-    pub(super) fn load(folder: Folder) -> Self {
+    /// Fails on a record or a log from a later release, which would otherwise be overwritten.
+    pub(super) fn load(folder: Folder) -> Result<Self, Error> {
         let id = folder.id();
-        let record = folder.record().unwrap_or_else(|error| {
-            tracing::warn!(job = id, %error, "the job's record is lost, so it is queued again");
-            Record::new(&folder.job().unwrap_or_default(), String::new(), 0)
-        });
+        let record = match folder.record()? {
+            Stored::Whole(record) => record,
+            Stored::Damaged(_) | Stored::Missing => {
+                tracing::warn!(job = id, "the job's record.bin is damaged or missing, so it is queued again");
+                Record::new(&folder.job().unwrap_or_default(), String::new(), 0)
+            }
+        };
         let mut digest = Digest::default();
         let log =
-            EventLog::open(folder.file("events.log"), |event| event.kind.iter().for_each(|kind| digest.add(kind)));
+            EventLog::open(folder.file("events.log"), |event| event.kind.iter().for_each(|kind| digest.add(kind)))?;
         let Record { key, submitted, memory, detail, .. } = record.clone();
         let (state, logged) = (record.state(), digest.state);
         let live = Mutex::new(Live { record, log, digest, pool: None, snapshot: None, deleted: false });
@@ -79,7 +83,7 @@ impl Entry {
         if state != logged {
             entry.announce(&mut entry.live(), state, detail);
         }
-        entry
+        Ok(entry)
     }
 
     fn live(&self) -> MutexGuard<'_, Live> {

@@ -25,26 +25,30 @@ pub struct EventLog {
     unwritten: Vec<Event>,
 }
 
-/// The next event and the bytes that it took.
-fn read_event(reader: &mut impl Read) -> io::Result<(Event, u64)> {
+/// The container of the next event.
+fn read_entry(reader: &mut impl Read) -> io::Result<Vec<u8>> {
     let (mut length, mut entry) = ([0; 4], Vec::new());
     reader.read_exact(&mut length)?;
     reader.take(u32::from_le_bytes(length).into()).read_to_end(&mut entry)?;
-    let message: ByteBuf = EVENT.decode(&entry, "an event").map_err(io::Error::other)?;
-    Ok((Event::decode(&message[..])?, 4 + entry.len() as u64))
+    Ok(entry)
+}
+
+fn decode(entry: &[u8]) -> io::Result<Event> {
+    let message: ByteBuf = EVENT.decode(entry, "an event").map_err(io::Error::other)?;
+    Ok(Event::decode(&message[..])?)
 }
 
 impl EventLog {
     /// Shows `each` every event up to the first that is torn or damaged, which the next one will overwrite.
-    pub fn open(path: PathBuf, mut each: impl FnMut(&Event)) -> Self {
+    pub fn open(path: PathBuf, mut each: impl FnMut(&Event)) -> Result<Self> {
         let mut offsets = vec![0];
         if let Ok(mut reader) = File::open(&path).map(BufReader::new) {
-            while let Ok((event, length)) = read_event(&mut reader) {
-                offsets.push(offsets[offsets.len() - 1] + length);
-                each(&event);
+            while let Some(entry) = read_entry(&mut reader).ok().filter(|entry| EVENT.check(entry, "").is_ok()) {
+                offsets.push(offsets[offsets.len() - 1] + 4 + entry.len() as u64);
+                each(&decode(&entry).map_err(Error::io(&path))?);
             }
         }
-        Self { path, offsets, unwritten: Vec::new() }
+        Ok(Self { path, offsets, unwritten: Vec::new() })
     }
 
     fn written(&self) -> usize {
@@ -94,7 +98,7 @@ impl EventLog {
         let read = || {
             let mut reader = BufReader::new(File::open(&self.path)?);
             reader.seek(SeekFrom::Start(start))?;
-            (0..count).map(|_| Ok(read_event(&mut reader)?.0)).collect::<io::Result<_>>()
+            (0..count).map(|_| decode(&read_entry(&mut reader)?)).collect::<io::Result<_>>()
         };
         read().map_err(Error::io(&self.path))
     }
@@ -109,14 +113,14 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("events.log");
         let note = |text: &str| Kind::Note(text.into());
-        let mut log = EventLog::open(path.clone(), |_| {});
+        let mut log = EventLog::open(path.clone(), |_| {}).unwrap();
         ["a", "b", "c"].into_iter().for_each(|text| log.append(note(text)).unwrap());
         let whole = std::fs::read(&path).unwrap();
         for cut in 0..=whole.len() {
             std::fs::write(&path, &whole[..cut]).unwrap();
             let kept = log.offsets[1..].iter().filter(|&&end| end <= cut as u64).count();
-            EventLog::open(path.clone(), |_| {}).append(note("d")).unwrap();
-            let events = EventLog::open(path.clone(), |_| {}).read(0).unwrap();
+            EventLog::open(path.clone(), |_| {}).unwrap().append(note("d")).unwrap();
+            let events = EventLog::open(path.clone(), |_| {}).unwrap().read(0).unwrap();
             let expected = ["a", "b", "c"][..kept].iter().chain(&["d"]).map(|text| Some(note(text))).zip(0..);
             assert!(events.into_iter().map(|event| (event.kind, event.position)).eq(expected), "cut at {cut}");
         }

@@ -40,7 +40,8 @@ impl Jobs {
     /// Jobs that had not ended start again from their checkpoints.
     pub fn open(config: Config, scheduler: Scheduler, metrics: Arc<Metrics>) -> Result<Arc<Self>, Error> {
         let store = Store::open(&config.state)?;
-        let mut stored: Vec<_> = store.folders()?.into_iter().map(Entry::load).map(Arc::new).collect();
+        let load = |folder| Entry::load(folder).map(Arc::new);
+        let mut stored = store.folders()?.into_iter().map(load).collect::<Result<Vec<_>, _>>()?;
         stored.sort_by(|a, b| a.submitted.total_cmp(&b.submitted));
         let entries = Mutex::new(stored.iter().map(|entry| (entry.id.clone(), entry.clone())).collect());
         let jobs = Arc::new(Self { config, scheduler, metrics, store, entries, queue: Mutex::new(stored) });
@@ -77,7 +78,7 @@ impl Jobs {
         let mut queue = lock(&self.queue);
         let earlier = lock(&self.entries).values().find(|entry| !key.is_empty() && entry.key == key).cloned();
         if let Some(entry) = earlier {
-            if entry.folder.holds(&job) {
+            if entry.folder.holds(&job)? {
                 return Ok(entry.summary());
             }
             return Err(Status::already_exists(format!(
@@ -87,7 +88,7 @@ impl Jobs {
         }
         self.check_room(&queue)?;
         let record = Record::new(&job, key, memory);
-        let entry = Arc::new(Entry::load(self.store.create(&job, &record)?));
+        let entry = Arc::new(Entry::load(self.store.create(&job, &record)?)?);
         tracing::info!(job = entry.id, name = job.name, "job submitted");
         lock(&self.entries).insert(entry.id.clone(), entry.clone());
         queue.push(entry.clone());

@@ -6,13 +6,14 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use steinray_common::archive::Format;
 use steinray_common::job::Job;
 use steinray_common::{Error, Result};
 use steinray_proto::JobState;
 
-const JOB: Format = Format { tag: *b"job ", version: 1 };
+const JOB: Format = Format { tag: *b"job ", version: 2 };
 const RECORD: Format = Format { tag: *b"rcrd", version: 1 };
 
 /// The extensions of a job's folder before it is whole, and once it has been deleted.
@@ -122,6 +123,14 @@ fn rename(from: &Path, to: &Path) -> Result<()> {
     parent.map_or(Ok(()), |parent| parent.sync_all()).map_err(Error::io(to))
 }
 
+/// What was found of a file that a job can do without.
+pub enum Stored<T> {
+    Whole(T),
+    /// With what is wrong.
+    Damaged(String),
+    Missing,
+}
+
 /// One job's files.
 pub struct Folder(PathBuf);
 
@@ -138,21 +147,35 @@ impl Folder {
         self.file("result.bin")
     }
 
+    /// Fails if the file is whole and yet cannot be read, as when a later release wrote it.
+    pub fn read<T: DeserializeOwned>(&self, format: Format, name: &str) -> Result<Stored<T>> {
+        let path = self.file(name);
+        let bytes = match fs::read(&path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Stored::Missing),
+            bytes => bytes.map_err(Error::io(&path))?,
+        };
+        let name = path.display().to_string();
+        match format.check(&bytes, &name) {
+            Ok(()) => format.decode(&bytes, &name).map(Stored::Whole),
+            Err(fault) => Ok(Stored::Damaged(fault.to_string())),
+        }
+    }
+
     pub fn job(&self) -> Result<Job> {
         JOB.load(&self.file("job.bin"))
     }
 
-    /// Compares encodings, in which a NaN equals itself.
-    pub fn holds(&self, job: &Job) -> bool {
+    /// Compares encodings, in which a NaN equals itself. The notes are only the wording of the release that read it.
+    pub fn holds(&self, job: &Job) -> Result<bool> {
         let encode = |job: &Job| {
             let mut bytes = Vec::new();
-            JOB.encode(job, &mut bytes).ok().map(|()| bytes)
+            JOB.encode(&(&job.name, &job.picks, &job.settings, &job.files), &mut bytes).ok().map(|()| bytes)
         };
-        self.job().is_ok_and(|stored| encode(&stored) == encode(job))
+        Ok(matches!(self.read(JOB, "job.bin")?, Stored::Whole(stored) if encode(&stored) == encode(job)))
     }
 
-    pub fn record(&self) -> Result<Record> {
-        RECORD.load(&self.file("record.bin"))
+    pub fn record(&self) -> Result<Stored<Record>> {
+        self.read(RECORD, "record.bin")
     }
 
     pub fn save_record(&self, record: &Record) -> Result<()> {

@@ -1,5 +1,10 @@
 //! The container of every stored format: a kind, a version, a MessagePack body with named fields, and a checksum.
 
+mod body;
+mod migrations;
+mod settings;
+
+use std::borrow::Cow;
 use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::path::Path;
@@ -7,12 +12,15 @@ use std::path::Path;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use self::migrations::{MIGRATIONS, migrate};
+pub use self::settings::encode_for_first_release;
 use crate::{Error, Result};
 
 const MAGIC: &[u8; 8] = b"steinray";
 const HEADER: usize = 16;
 
-/// One stored format. A new field takes `#[serde(default)]`; any other change takes a new version and a migration.
+/// One stored format. A new field takes `#[serde(default)]`; any other change takes a new version, and an entry
+/// in `MIGRATIONS` if what was stored before must be rewritten.
 #[derive(Clone, Copy, Debug)]
 pub struct Format {
     pub tag: [u8; 4],
@@ -41,33 +49,63 @@ impl<W: Write> Write for Checksummed<W> {
 
 impl Format {
     pub fn encode(self, value: &impl Serialize, writer: impl Write) -> std::io::Result<()> {
+        self.frame(writer, |writer| {
+            rmp_serde::encode::write_named(writer, value).map_err(|error| match error {
+                rmp_serde::encode::Error::InvalidValueWrite(cause) => cause.into(),
+                other => std::io::Error::other(other),
+            })
+        })
+    }
+
+    /// Writes the header, whatever `body` writes, and the checksum.
+    fn frame<W: Write>(
+        self,
+        writer: W,
+        body: impl FnOnce(&mut BufWriter<Checksummed<W>>) -> std::io::Result<()>,
+    ) -> std::io::Result<()> {
         let mut writer = BufWriter::new(Checksummed { inner: writer, sum: crc32fast::Hasher::new() });
         writer.write_all(&[&MAGIC[..], &self.tag, &self.version.to_le_bytes()].concat())?;
-        rmp_serde::encode::write_named(&mut writer, value).map_err(|error| match error {
-            rmp_serde::encode::Error::InvalidValueWrite(cause) => cause.into(),
-            other => std::io::Error::other(other),
-        })?;
+        body(&mut writer)?;
         let Checksummed { mut inner, sum } = writer.into_inner()?;
         inner.write_all(&sum.finalize().to_le_bytes())
     }
 
-    /// `name` says where the bytes came from, for messages.
-    pub fn decode<T: DeserializeOwned>(self, bytes: &[u8], name: &str) -> Result<T> {
-        let damaged = |cause: String| Error::Damaged(format!("{name}: {cause}"));
+    /// Checks that `bytes` are as they were written, by whichever release. `name` is for messages.
+    pub fn check(self, bytes: &[u8], name: &str) -> Result<()> {
+        let damaged = |cause: &str| Err(Error::Damaged(format!("{name}: {cause}")));
         let Some((content, sum)) = bytes.split_last_chunk().filter(|(content, _)| content.len() >= HEADER) else {
-            return Err(damaged("the file is cut short; restore it from a copy".into()));
+            return damaged("the file is cut short; restore it from a copy");
         };
         if content[..8] != *MAGIC || content[8..12] != self.tag {
-            return Err(damaged("not the kind of steinray file expected here".into()));
+            return damaged("not the kind of steinray file expected here");
         }
         if crc32fast::hash(content) != u32::from_le_bytes(*sum) {
-            return Err(damaged("the checksum does not match, so the file is damaged; restore it from a copy".into()));
+            return damaged("the checksum does not match, so the file is damaged; restore it from a copy");
         }
-        let version = u32::from_le_bytes([content[12], content[13], content[14], content[15]]);
+        Ok(())
+    }
+
+    /// Reads this version or an earlier one. `name` says where the bytes came from, for messages.
+    ///
+    /// A result is read without the settings that only a later release knows, since they have done their work.
+    /// Any other file that has some is refused: a job run without them would be another job.
+    pub fn decode<T: DeserializeOwned>(self, bytes: &[u8], name: &str) -> Result<T> {
+        self.check(bytes, name)?;
+        let refused = |cause: String| Error::Damaged(format!("{name}: {cause}"));
+        let version = u32::from_le_bytes([bytes[12], bytes[13], bytes[14], bytes[15]]);
         if version > self.version {
-            return Err(damaged(format!("format version {version} is newer than this release; upgrade steinray")));
+            return Err(refused(format!("format version {version} is newer than this release; upgrade steinray")));
         }
-        rmp_serde::from_slice(&content[HEADER..]).map_err(|error| damaged(format!("unreadable contents: {error}")))
+        let mut body = Cow::Borrowed(&bytes[HEADER..bytes.len() - 4]);
+        migrate(&mut body, self, version, MIGRATIONS);
+        let mut read = rmp_serde::from_slice(&body);
+        if read.is_err() && self.tag == RESULT.tag {
+            settings::drop_unknown(&mut body);
+            read = rmp_serde::from_slice(&body);
+        }
+        read.map_err(|error| {
+            refused(format!("unreadable contents ({error}); if a newer release wrote it, upgrade steinray"))
+        })
     }
 
     /// Replaces `path` in one step, so that a crash leaves either the old file or the new one.
