@@ -1,6 +1,7 @@
 //! The vocabulary that master, worker and client share. Units are metres, seconds and m/s.
 
 pub mod archive;
+pub mod dataset;
 pub mod dense;
 pub mod diagnostics;
 pub mod domain;

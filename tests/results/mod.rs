@@ -2,8 +2,10 @@
 
 mod examples;
 mod folder;
+mod interfaces;
 mod modelling;
 mod questions;
+mod verdicts;
 
 use std::collections::HashMap;
 use std::fs;

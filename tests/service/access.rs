@@ -126,15 +126,32 @@ fn a_master_without_a_token_stays_on_loopback() {
 }
 
 #[test]
-fn a_worker_of_another_release_is_refused_at_the_handshake() {
+fn a_worker_of_another_release_or_with_other_messages_is_refused_at_the_handshake() {
     let cluster = Cluster::start(&[]);
-    block_on(async {
-        let hello = Some(Hello { version: "0.0.1".into(), threads: 1, ..Hello::default() });
-        let reports = tokio_stream::once(Report { hello, ..Report::default() });
-        let refusal = WorkerServiceClient::new(cluster.link(None)).work(reports).await.unwrap_err();
-        assert_eq!(refusal.code(), Code::FailedPrecondition);
-        assert!(refusal.message().contains("0.0.1") && refusal.message().contains(wire::VERSION));
-        let list = JobServiceClient::new(cluster.link(None)).list_jobs(steinray_proto::ListJobsRequest {}).await;
-        assert!(list.unwrap().get_ref().workers.is_empty());
-    });
+    // The second is what the first release says.
+    for version in ["0.0.1", "0.1.0", concat!(env!("CARGO_PKG_VERSION"), "+00000000")] {
+        block_on(async {
+            let hello = Some(Hello { version: version.into(), threads: 1, ..Hello::default() });
+            let reports = tokio_stream::once(Report { hello, ..Report::default() });
+            let refusal = WorkerServiceClient::new(cluster.link(None)).work(reports).await.unwrap_err();
+            assert_eq!(refusal.code(), Code::FailedPrecondition);
+            assert!(refusal.message().contains(version) && refusal.message().contains(wire::VERSION));
+            let list = JobServiceClient::new(cluster.link(None)).list_jobs(steinray_proto::ListJobsRequest {}).await;
+            assert!(list.unwrap().get_ref().workers.is_empty());
+        });
+    }
+}
+
+#[test]
+fn every_call_is_traced_with_its_status_even_if_it_is_refused() {
+    let mut cluster = guarded(&[]);
+    cluster.restart();
+    cluster.refuse(&["jobs"]);
+    cluster.refuse(&["inspect", "missing", "--token-file", "client.token"]);
+    cluster.succeed(&["jobs", "--token-file", "client.token"]);
+    let log = cluster.read("master.log");
+    for (call, status) in [("ListJobs", "Unauthenticated"), ("InspectJob", "NotFound"), ("ListJobs", "Ok")] {
+        let words = [format!("/steinray.v1.JobService/{call}"), format!("status={status}"), "127.0.0.1:".into()];
+        assert!(log.lines().any(|line| words.iter().all(|word| line.contains(word))), "{call} {status}");
+    }
 }

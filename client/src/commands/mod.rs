@@ -1,5 +1,7 @@
 //! The commands, grouped by what they act on.
 
+mod arguments;
+mod modelling;
 mod results;
 mod service;
 mod survey;
@@ -32,6 +34,8 @@ enum Command {
     #[command(flatten)]
     Survey(survey::Command),
     #[command(flatten)]
+    Modelling(modelling::Command),
+    #[command(flatten)]
     Results(results::Command),
     /// Print a completion script for a shell
     #[command(
@@ -45,6 +49,7 @@ impl Cli {
         match self.command {
             Command::Service(command) => command.run(),
             Command::Survey(command) => command.run(),
+            Command::Modelling(command) => command.run(),
             Command::Results(command) => command.run(),
             Command::Completions { shell } => {
                 let mut script = Vec::new();

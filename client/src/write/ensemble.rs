@@ -1,14 +1,16 @@
 //! The questions that an ensemble answers: what the rays saw, the profile at a well, depths and probabilities.
 
+use std::ops::RangeInclusive;
+
 use rayon::prelude::*;
+use steinray_common::dataset::{SEEN, fill_air, ground, rank_interval, ray_density};
 use steinray_common::dense::quantile;
 use steinray_common::grid::{Grid, Point, X, Y, Z};
-use steinray_common::layers::below_ground;
 use steinray_common::outcome::Outcome;
 use steinray_common::statistics::{Interval, Statistics};
 
-/// A node counts as seen if its neighbourhood has this many rays to a cell.
-pub const SEEN: f32 = 0.3;
+/// The grid blurs a sharp interface over this many cells above it and below it.
+const BLUR: f64 = 2.0;
 
 pub struct Ensemble<'a> {
     pub outcome: &'a Outcome,
@@ -36,15 +38,14 @@ pub struct Horizon {
 impl<'a> Ensemble<'a> {
     pub fn new(outcome: &'a Outcome, statistics: Statistics) -> Self {
         let grid = outcome.domain.model_grid();
-        let coverage =
-            neighbourhood_mean(&grid, &fill_air(&grid, below_ground(&outcome.coverage, &statistics)), [1; 3]);
+        let coverage = ray_density(outcome);
         let Statistics { mean, std, low, high } = statistics;
         let [mean, std, low, high] = [mean, std, low, high].map(|values| fill_air(&grid, values));
         let statistics = Statistics { mean, std, low, high };
         Self { outcome, grid, statistics, coverage, interval: Interval::new(outcome.particles.len()) }
     }
 
-    pub fn has_spread(&self) -> bool {
+    pub fn has_error_bars(&self) -> bool {
         self.outcome.particles.len() > 1
     }
 
@@ -68,7 +69,7 @@ impl<'a> Ensemble<'a> {
 
     /// The depth of the ground surface. A layered model starts at its first node.
     pub fn ground(&self, place: Point) -> f64 {
-        if self.outcome.domain.layered { self.grid.origin[Z] } else { self.outcome.domain.ground_at(place) }
+        ground(self.outcome, place)
     }
 
     /// The points of a well at `place`: the ground surface, then each level of nodes below it.
@@ -98,13 +99,15 @@ impl<'a> Ensemble<'a> {
         let weights = |&point: &Point| self.grid.corners(point).into_iter().filter(|corner| corner.1 > 1e-9).collect();
         let stencils: Vec<Vec<(usize, f64)>> = well.iter().map(weights).collect();
         let mut depths = vec![Vec::new(); velocities.len()];
-        for particle in &self.outcome.particles {
+        for (index, particle) in self.outcome.particles.iter().enumerate() {
+            let jumps = self.jumps(index, place);
             let (mut next, mut above) = (0, None);
             for (stencil, point) in stencils.iter().zip(&well) {
                 let here: f64 = stencil.iter().map(|&(node, weight)| weight * f64::from(particle.velocity[node])).sum();
                 while next < velocities.len() && here >= velocities[next] {
                     let crossing = |(z, v): (f64, f64)| z + (point[Z] - z) * (velocities[next] - v) / (here - v);
-                    depths[next].push(above.map_or(point[Z], crossing) - ground);
+                    let level = self.sharpened(above.map_or(point[Z], crossing), velocities[next], &jumps);
+                    depths[next].push((level - ground).max(0.0));
                     next += 1;
                 }
                 above = Some((point[Z], here));
@@ -114,48 +117,32 @@ impl<'a> Ensemble<'a> {
         depths.into_iter().map(|depths| self.horizon(depths, base)).collect()
     }
 
+    /// The level of each of a particle's sharp interfaces at `place`, with the velocities that it jumps over.
+    fn jumps(&self, particle: usize, place: Point) -> Vec<(f64, RangeInclusive<f64>)> {
+        let Some(structure) = self.outcome.structures.get(particle) else { return Vec::new() };
+        let interfaces = structure.interfaces.iter().zip(structure.unit_velocities.windows(2));
+        let sharp = interfaces.filter(|(interface, _)| interface.width < self.grid.spacing[Z]);
+        sharp.map(|(interface, units)| (interface.level(self.outcome, place), units[0]..=units[1])).collect()
+    }
+
+    /// Every velocity within a jump is reached at its interface, wherever in the blur the nodes cross it.
+    fn sharpened(&self, level: f64, velocity: f64, jumps: &[(f64, RangeInclusive<f64>)]) -> f64 {
+        let near = |at: f64| (at - level).abs() <= BLUR * self.grid.spacing[Z];
+        jumps.iter().find(|(at, jump)| near(*at) && jump.contains(&velocity)).map_or(level, |jump| jump.0)
+    }
+
     /// A particle that never reaches the velocity counts as reaching it at `base`, which it does no sooner.
     fn horizon(&self, mut depths: Vec<f64>, base: f64) -> Horizon {
         let reached = depths.len() as f64 / self.outcome.particles.len() as f64;
         depths.resize(self.outcome.particles.len(), base);
         let median = quantile(depths.iter().copied(), 0.5);
-        // Depths are often skewed or in two clusters, so ranks are used as soon as there are enough for 95%.
-        let count = depths.len() as f64;
-        let rank = 0.025 * (count + 1.0) - 1.0;
-        let [low, high] = if rank >= 0.0 {
-            [rank, count - 1.0 - rank].map(|rank| quantile(depths.iter().copied(), rank / (count - 1.0)))
-        } else {
-            self.interval.of(depths.iter().copied())
-        };
+        let [low, high] = rank_interval(&depths).unwrap_or_else(|| self.interval.of(depths.iter().copied()));
         let known = |value: f64, known: bool| if known { value } else { f64::NAN };
         Horizon {
             median: known(median, reached > 0.5),
-            low: known(low.min(median).max(0.0), self.has_spread()),
-            high: known(high.max(median), self.has_spread() && reached >= 0.975),
+            low: known(low.min(median).max(0.0), self.has_error_bars()),
+            high: known(high.max(median), self.has_error_bars() && reached >= 0.975),
             reached,
         }
     }
-}
-
-fn fill_air(grid: &Grid, mut values: Vec<f32>) -> Vec<f32> {
-    for node in (0..grid.count() - grid.columns()).rev() {
-        if values[node].is_nan() {
-            values[node] = values[node + grid.columns()];
-        }
-    }
-    values
-}
-
-/// The mean over a box that reaches `radius` nodes each way along each axis.
-pub fn neighbourhood_mean(grid: &Grid, values: &[f32], radius: [usize; 3]) -> Vec<f32> {
-    grid.axes().fold(values.to_vec(), |values, axis| {
-        let (stride, length) = (grid.strides()[axis], grid.nodes[axis]);
-        let mean = |node: usize| {
-            let at = node / stride % length;
-            let (before, after) = (radius[axis].min(at), radius[axis].min(length - 1 - at));
-            let sum: f32 = (0..before + after + 1).map(|k| values[node - before * stride + k * stride]).sum();
-            sum / (before + after + 1) as f32
-        };
-        (0..values.len()).into_par_iter().map(mean).collect()
-    })
 }

@@ -3,14 +3,17 @@
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
+use serde_json::Value;
 use steinray_common::{Error, Result};
 
-use super::summary;
 use crate::terminal::say;
+
+/// Lists the folder's other files under the key `files`.
+pub const SUMMARY: &str = "summary.json";
 
 /// What every result holds. Only the first three mark a folder as one: a user's own files may bear the other names.
 const CORE: [&str; 8] =
-    [super::ENSEMBLE, "result.nc", summary::FILE, "fit.csv", "job.toml", "picks.csv", "report.html", "diagnostics.csv"];
+    [super::ENSEMBLE, "result.nc", SUMMARY, "fit.csv", "job.toml", "picks.csv", "report.html", "diagnostics.csv"];
 
 /// Refuses a folder that the result could not or should not go into. Call it before the work, not after.
 pub fn prepare(out: &Path, overwrite: bool) -> Result<()> {
@@ -81,9 +84,18 @@ pub fn ours(out: &Path) -> Vec<String> {
     if !CORE[..3].iter().any(|mark| names.iter().any(|name| name == mark)) {
         return Vec::new();
     }
-    let listed = summary::listed_files(out);
+    let listed = listed_files(out);
     names.retain(|name| (CORE.contains(&name.as_str()) || listed.contains(name)) && out.join(name).is_file());
     names
+}
+
+/// The files that the summary in `out` claims for its result.
+fn listed_files(out: &Path) -> Vec<String> {
+    let read = || {
+        let mut summary: Value = serde_json::from_slice(&std::fs::read(out.join(SUMMARY)).ok()?).ok()?;
+        serde_json::from_value(summary.get_mut("files")?.take()).ok()
+    };
+    read().unwrap_or_default()
 }
 
 fn unused_name(folder: &Path, name: &str) -> PathBuf {
@@ -102,7 +114,7 @@ mod tests {
     fn write(out: &Path, names: &[&str], content: &str) -> Result<()> {
         replace(out, |stage| {
             names.iter().try_for_each(|name| text(&stage.join(name), content))?;
-            text(&stage.join(summary::FILE), &serde_json::json!({ "files": names }).to_string())
+            text(&stage.join(SUMMARY), &serde_json::json!({ "files": names }).to_string())
         })
     }
 

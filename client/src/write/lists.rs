@@ -1,11 +1,14 @@
-//! The tables of a result folder: the fit, the diagnostics, the delays, and the picks that were set aside.
+//! The tables of a result folder: the fit, the diagnostics, the delays, the picks that were set aside, and
+//! the interfaces and units.
 
 use std::path::Path;
 
 use steinray_common::Result;
+use steinray_common::dataset::{Dataset, Table};
 use steinray_common::dense::mean_and_std;
 use steinray_common::outcome::{Fit, Outcome};
 
+use super::export::csv::surfaces;
 use super::table::{self, Cell, numbers};
 
 /// Whether the robust likelihood took most of a pick's weight away.
@@ -14,7 +17,8 @@ pub fn is_distrusted(fit: &Fit) -> bool {
 }
 
 /// Writes each table that has something to hold.
-pub fn write(folder: &Path, outcome: &Outcome) -> Result<()> {
+pub fn write(folder: &Path, dataset: &Dataset) -> Result<()> {
+    let outcome = dataset.outcome;
     fit(&folder.join("fit.csv"), outcome, |_| true)?;
     diagnostics(&folder.join("diagnostics.csv"), outcome)?;
     if outcome.fit.iter().any(is_distrusted) {
@@ -26,7 +30,14 @@ pub fn write(folder: &Path, outcome: &Outcome) -> Result<()> {
     if outcome.particles.iter().all(|particle| !particle.delays.is_empty()) {
         delays(&folder.join("delays.csv"), outcome)?;
     }
-    Ok(())
+    if !dataset.surfaces.is_empty() {
+        surfaces(&folder.join("interfaces.csv"), dataset)?;
+    }
+    dataset.tables.iter().try_for_each(|Table { name, columns, .. }| {
+        let rows = (0..columns[0].values.len()).map(|row| numbers(columns.iter().map(|column| column.values[row])));
+        let header: Vec<&str> = columns.iter().map(|column| column.name).collect();
+        table::write(&folder.join(name).with_extension("csv"), &header, rows)
+    })
 }
 
 fn fit(path: &Path, outcome: &Outcome, keep: impl Fn(&Fit) -> bool) -> Result<()> {

@@ -5,6 +5,7 @@ pub mod ensemble;
 pub mod export;
 pub mod figure;
 mod folder;
+mod ground;
 mod lists;
 mod netcdf;
 pub mod recovery;
@@ -18,7 +19,9 @@ use std::io::{BufWriter, Write};
 use std::path::Path;
 
 use steinray_common::archive::RESULT;
+use steinray_common::dataset::Dataset;
 use steinray_common::outcome::Outcome;
+use steinray_common::structure::Structure;
 use steinray_common::{Error, Result};
 
 pub use folder::{ours, prepare};
@@ -32,8 +35,9 @@ pub fn result(out: &Path, outcome: &Outcome) -> Result<()> {
     folder::replace(out, |stage| {
         let statistics = outcome.statistics();
         RESULT.save(outcome, &stage.join(ENSEMBLE))?;
-        netcdf::result(&stage.join("result.nc"), outcome, &statistics)?;
-        lists::write(stage, outcome)?;
+        let dataset = Dataset::of(outcome, &statistics);
+        netcdf::result(&stage.join("result.nc"), &dataset)?;
+        lists::write(stage, &dataset)?;
         rerun::write(stage, &outcome.job)?;
         let ensemble = ensemble::Ensemble::new(outcome, statistics);
         text(&stage.join(report::FILE), &report::Report::new(&ensemble).html())?;
@@ -52,9 +56,15 @@ pub fn load(result: &Path) -> Result<Outcome> {
     }
     let outcome: Outcome = RESULT.load(&path)?;
     let nodes = outcome.domain.model_grid().count();
+    let fits = |Structure { family, interfaces, .. }: &Structure| {
+        outcome.families.get(*family).is_some_and(|family| family.interfaces == interfaces.len())
+            && interfaces.iter().all(|interface| interface.depth.len() == outcome.domain.model_grid().columns())
+    };
     let whole = outcome.fit.len() == outcome.survey.picks.len()
         && [outcome.start.len(), outcome.coverage.len()] == [nodes; 2]
-        && outcome.particles.iter().all(|particle| particle.velocity.len() == nodes);
+        && outcome.particles.iter().all(|particle| particle.velocity.len() == nodes)
+        && [0, outcome.particles.len()].contains(&outcome.structures.len())
+        && outcome.structures.iter().all(fits);
     if !whole || outcome.particles.is_empty() {
         return Err(Error::Damaged(format!("{}: its arrays do not fit its grid; run the job again", path.display())));
     }

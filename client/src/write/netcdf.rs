@@ -4,109 +4,92 @@ use std::fs::File;
 use std::io::{self, BufWriter};
 use std::path::Path;
 
-use netcdf3::{DataSet, FileWriter, InvalidDataSet, Version, WriteError};
+use netcdf3::{DataSet, DataType, FileWriter, InvalidDataSet, Version, WriteError};
+use steinray_common::dataset::{Dataset, PARTICLE, Values, Variable, on_grid};
 use steinray_common::grid::Grid;
-use steinray_common::layers::{AXES, Coordinate, Layer, below_ground, coordinates, layers};
-use steinray_common::outcome::Outcome;
-use steinray_common::picks::Vertical;
-use steinray_common::statistics::Statistics;
+use steinray_common::layers::{AXES, Layer};
 use steinray_common::survey::Frame;
 use steinray_common::{Error, Result};
 
 const VERSION: i32 = 1;
-const PARTICLES: &str = "particles";
 
 /// Holds no date, name or duration, so that the same job gives the same bytes.
-pub fn result(path: &Path, outcome: &Outcome, statistics: &Statistics) -> Result<()> {
-    let dataset = Dataset::new(outcome.domain.model_grid(), outcome.survey.frame);
-    let particles = outcome.particles.iter().map(|particle| below_ground(&particle.velocity, statistics));
-    dataset.write(path, &layers(outcome, statistics), particles).map_err(Error::io(path))
+pub fn result(path: &Path, dataset: &Dataset) -> Result<()> {
+    write(path, &dataset.outcome.domain.model_grid(), &dataset.model()).map_err(Error::io(path))
 }
 
 /// Writes `layers` on `grid`, in the user's coordinates.
 pub fn grid(path: &Path, grid: Grid, frame: Frame, layers: &[Layer]) -> Result<()> {
-    Dataset::new(grid, frame).write(path, layers, std::iter::empty()).map_err(Error::io(path))
+    write(path, &grid, &on_grid(grid, frame, layers)).map_err(Error::io(path))
 }
 
-struct Dataset {
-    grid: Grid,
-    vertical: Vertical,
-    coordinates: Vec<Coordinate>,
-}
-
-impl Dataset {
-    fn new(grid: Grid, frame: Frame) -> Self {
-        Self { grid, vertical: frame.vertical, coordinates: coordinates(grid, frame) }
-    }
-
-    fn define(&self, layers: &[Layer], particles: usize) -> std::result::Result<DataSet, InvalidDataSet> {
-        let mut set = DataSet::new();
-        set.add_global_attr_string("Conventions", "CF-1.8")?;
-        set.add_global_attr_string("source", "steinray first-arrival traveltime tomography")?;
-        set.add_global_attr_i32("steinray_format_version", vec![VERSION])?;
-        let (mut dimensions, mut auxiliary) = (Vec::new(), Vec::new());
-        for &Coordinate { name, meaning, axis, ref values } in &self.coordinates {
-            let is_axis = name == AXES[axis];
-            if is_axis {
-                set.add_fixed_dim(name, values.len())?;
+fn define(grid: &Grid, variables: &[Variable]) -> std::result::Result<DataSet, InvalidDataSet> {
+    let mut set = DataSet::new();
+    set.add_global_attr_string("Conventions", "CF-1.8")?;
+    set.add_global_attr_string("source", "steinray first-arrival traveltime tomography")?;
+    set.add_global_attr_i32("steinray_format_version", vec![VERSION])?;
+    for Variable { name, dimensions, attributes, is_coordinate, values } in variables {
+        for &(dimension, length) in dimensions {
+            match dimension {
+                _ if set.has_dim(dimension) => {}
+                // As the record dimension it escapes the format's 2 GiB limit on a variable.
+                PARTICLE => set.set_unlimited_dim(dimension, length)?,
+                _ => set.add_fixed_dim(dimension, length)?,
             }
-            set.add_var_f64(name, &[AXES[axis]])?;
-            set.add_var_attr_string(name, "long_name", meaning)?;
-            set.add_var_attr_string(name, "units", "m")?;
-            if is_axis {
-                set.add_var_attr_f64(name, "spacing", vec![self.grid.spacing[axis]])?;
-            }
-            if is_axis { &mut dimensions } else { &mut auxiliary }.push(name);
+        }
+        let kind = match values {
+            Values::Single(_) | Values::PerParticle(_) => DataType::F32,
+            Values::Double(_) => DataType::F64,
+            Values::Count(_) => DataType::I32,
+            Values::Flag(_) => DataType::I8,
+        };
+        set.add_var(name, &dimensions.iter().map(|dimension| dimension.0).collect::<Vec<_>>(), kind)?;
+        // No _FillValue: readers take NaN as missing, and the writer cannot find a variable with a NaN attribute.
+        let (first, further) = attributes.split_at(2);
+        first.iter().try_for_each(|(key, text)| set.add_var_attr_string(name, key, text))?;
+        if let Some(axis) = AXES.iter().position(|axis| axis == name) {
+            set.add_var_attr_f64(name, "spacing", vec![grid.spacing[axis]])?;
         }
         // Only z names its axis: ParaView takes X and Y for longitude and latitude, and wraps the grid round a globe.
-        set.add_var_attr_string("z", "axis", "Z")?;
-        set.add_var_attr_string("z", "positive", if self.vertical == Vertical::Depth { "down" } else { "up" })?;
-
-        let mut variables: Vec<_> = layers.iter().map(|l| (l.name, l.meaning, l.units, dimensions.clone())).collect();
-        if particles > 0 {
-            // As the record dimension it escapes the format's 2 GiB limit on a variable.
-            set.set_unlimited_dim("particle", particles)?;
-            variables.push((
-                PARTICLES,
-                "velocity of each particle",
-                "m s-1",
-                [&["particle"], &dimensions[..]].concat(),
-            ));
+        if name == "z" {
+            set.add_var_attr_string(name, "axis", "Z")?;
         }
-        for (name, meaning, units, dimensions) in variables {
-            set.add_var_f32(name, &dimensions)?;
-            set.add_var_attr_string(name, "long_name", meaning)?;
-            set.add_var_attr_string(name, "units", units)?;
-            // No _FillValue: readers take NaN as missing, and the writer cannot find a variable with a NaN attribute.
-            if !auxiliary.is_empty() {
-                set.add_var_attr_string(name, "coordinates", auxiliary.join(" "))?;
-            }
-        }
-        Ok(set)
-    }
+        further.iter().try_for_each(|(key, text)| set.add_var_attr_string(name, key, text))?;
 
-    fn write(
-        &self,
-        path: &Path,
-        layers: &[Layer],
-        particles: impl ExactSizeIterator<Item = Vec<f32>>,
-    ) -> io::Result<()> {
-        let set = self.define(layers, particles.len()).map_err(|error| io::Error::other(error.to_string()))?;
-        let file = Box::new(BufWriter::with_capacity(1 << 20, File::create(path)?));
-        // Classic offsets have 31 bits; this leaves half of their range to the header and the coordinates.
-        let fits_classic = self.grid.count() * layers.len() * size_of::<f32>() < 1 << 30;
-        let write = || {
-            let mut writer = FileWriter::open_seek_write("", file)?;
-            writer.set_def(&set, if fits_classic { Version::Classic } else { Version::Offset64Bit }, 0)?;
-            self.coordinates.iter().try_for_each(|along| writer.write_var_f64(along.name, &along.values))?;
-            layers.iter().try_for_each(|layer| writer.write_var_f32(layer.name, &layer.values))?;
-            particles.enumerate().try_for_each(|(index, values)| writer.write_record_f32(PARTICLES, index, &values))?;
-            // The writer never flushes, which would hide a full disk. Seeking back to write z again does.
-            writer.write_var_f64("z", &self.coordinates[0].values)
+        let places = |other: &&Variable| {
+            other.is_coordinate
+                && !set.has_dim(&other.name)
+                && other.dimensions.iter().all(|dimension| dimensions.contains(dimension))
         };
-        write().map_err(|error| match error {
-            WriteError::IOErrorKind(kind) => kind.into(),
-            other => io::Error::other(format!("{other:?}")),
-        })
+        let auxiliary: Vec<&str> = variables.iter().filter(places).map(|other| &other.name[..]).collect();
+        if !is_coordinate && !auxiliary.is_empty() {
+            set.add_var_attr_string(name, "coordinates", auxiliary.join(" "))?;
+        }
     }
+    Ok(set)
+}
+
+fn write(path: &Path, grid: &Grid, variables: &[Variable]) -> io::Result<()> {
+    let set = define(grid, variables).map_err(|error| io::Error::other(error.to_string()))?;
+    let file = Box::new(BufWriter::with_capacity(1 << 20, File::create(path)?));
+    // Classic offsets have 31 bits; this leaves half of their range to the header and the smaller variables.
+    let fields = variables.iter().map(|each| if let Values::Single(values) = &each.values { values.len() } else { 0 });
+    let fits_classic = fields.sum::<usize>() * size_of::<f32>() < 1 << 30;
+    let write = || {
+        let mut writer = FileWriter::open_seek_write("", file)?;
+        writer.set_def(&set, if fits_classic { Version::Classic } else { Version::Offset64Bit }, 0)?;
+        // The writer never flushes, which would hide a full disk. Seeking back to write the first again does.
+        variables.iter().chain(variables.first()).try_for_each(|Variable { name, dimensions, values, .. }| match values
+        {
+            Values::Single(values) => writer.write_var_f32(name, values),
+            Values::Double(values) => writer.write_var_f64(name, values),
+            Values::Count(values) => writer.write_var_i32(name, &values.iter().map(|&n| n as i32).collect::<Vec<_>>()),
+            Values::Flag(values) => writer.write_var_i8(name, &values.iter().map(|&is| is.into()).collect::<Vec<_>>()),
+            Values::PerParticle(of) => (0..dimensions[0].1).try_for_each(|k| writer.write_record_f32(name, k, &of(k))),
+        })
+    };
+    write().map_err(|error| match error {
+        WriteError::IOErrorKind(kind) => kind.into(),
+        other => io::Error::other(format!("{other:?}")),
+    })
 }

@@ -4,17 +4,18 @@ use std::path::Path;
 
 use serde_json::json;
 use steinray_common::Result;
+use steinray_common::dataset::neighbourhood_mean;
 use steinray_common::dense::{dot, mean_and_std, norm};
 use steinray_common::grid::{X, Y, Z};
 use steinray_common::layers::{Layer, below_ground};
 use steinray_common::outcome::Outcome;
 use steinray_common::words::length;
 
-use super::ensemble::{Ensemble, neighbourhood_mean};
+use super::ensemble::Ensemble;
 use super::figure::colour::{BLUE, GREY, INK, Palette, RED, Scale};
 use super::figure::{Axis, Figure, Format, Paint, Plot, bounds};
 use super::report::section::{Cut, Sections};
-use super::{folder, netcdf, summary};
+use super::{folder, netcdf};
 
 const VERSION: u32 = 1;
 
@@ -100,7 +101,7 @@ impl<'a> Recovery<'a> {
                 "warnings": self.warnings,
                 "files": folder::visible(stage)?,
             });
-            super::text(&stage.join(summary::FILE), &format!("{summary:#}\n"))
+            super::text(&stage.join(folder::SUMMARY), &format!("{summary:#}\n"))
         })
     }
 

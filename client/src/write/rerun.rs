@@ -6,8 +6,10 @@ use steinray_common::Result;
 use steinray_common::archive::Format;
 use steinray_common::job::{Field, Job};
 use steinray_common::layers::Layer;
+use steinray_common::picks::PickTable;
 use steinray_common::settings::{InputSettings, JOB_VERSION, Start};
 use steinray_common::survey::Frame;
+use steinray_common::wells::Contact;
 
 use super::{arrays, netcdf, table};
 
@@ -37,6 +39,11 @@ pub fn write(folder: &Path, job: &Job) -> Result<()> {
     };
     settings.grid.topography = surface("topography.csv", &files.topography)?;
     settings.grid.seafloor = surface("seafloor.csv", &files.seafloor)?.or(settings.grid.seafloor);
+    let numbered = |contact: &Contact| contact.interface.map_or(f64::NAN, |number| number as f64);
+    let contacts = files.contacts.iter().map(|c| (c.place, [c.depth, c.error.unwrap_or(f64::NAN), numbered(c)]));
+    let logs = files.logs.iter().map(|log| (log.place, [log.depth, log.velocity, log.error.unwrap_or(f64::NAN)]));
+    settings.wells.contacts = wells(folder, "contacts.csv", picks, ["depth", "error", "interface"], contacts)?;
+    settings.wells.logs = wells(folder, "logs.csv", picks, ["depth", "velocity", "error"], logs)?;
     settings.grid.mask = grid("mask", &files.mask)?;
     settings.validate.truth = grid("truth", &files.truth)?;
     settings.prior.start = grid("start", &files.start)?.map(Start::Named).or(settings.prior.start);
@@ -46,6 +53,23 @@ pub fn write(folder: &Path, job: &Job) -> Result<()> {
     }
     let heading = "# Every setting as resolved. Inverting this file gives the same result again.";
     super::text(&folder.join("job.toml"), &format!("{heading}\n{}", settings.to_toml()))
+}
+
+/// Writes a table of places and their `columns`, and returns the file's name, if there is a row.
+fn wells(
+    folder: &Path,
+    name: &str,
+    picks: &PickTable,
+    columns: [&str; 3],
+    rows: impl ExactSizeIterator<Item = ([f64; 2], [f64; 3])>,
+) -> Result<Option<String>> {
+    if rows.len() == 0 {
+        return Ok(None);
+    }
+    let axes = 1 + usize::from(picks.has_y);
+    let rows = rows.map(|(place, values)| table::numbers(place.into_iter().take(axes).chain(values)));
+    table::write(&folder.join(name), &[&["x", "y"][..axes], &columns].concat(), rows)?;
+    Ok(Some(name.into()))
 }
 
 /// Writes a field in the format that keeps it located or not, and returns the file's name.

@@ -5,13 +5,13 @@ use std::path::Path;
 use serde::Serialize;
 use serde_json::{Value, json};
 use steinray_common::Result;
+use steinray_common::dataset::FamilyMembers;
 use steinray_common::outcome::{Fit, Outcome};
 use steinray_common::words::{duration, rounded};
 
-use super::folder;
 use super::lists::is_distrusted;
+use super::{folder, ground};
 
-pub const FILE: &str = "summary.json";
 const VERSION: u32 = 1;
 
 /// How well the mean prediction explains some of the picks.
@@ -78,6 +78,7 @@ pub fn write(stage: &Path, outcome: &Outcome) -> Result<()> {
         "trusted": Misfit::trusted(outcome),
         "holdout": Misfit::withheld(outcome),
         "particle_chi2": outcome.particles.iter().map(|particle| particle.chi2).collect::<Vec<_>>(),
+        "families": FamilyMembers::all(outcome).iter().map(family).collect::<Vec<_>>(),
         "model_error": model_error(outcome),
         "iterations": outcome.history.len(),
         "particles": outcome.particles.len(),
@@ -88,16 +89,22 @@ pub fn write(stage: &Path, outcome: &Outcome) -> Result<()> {
         "warnings": outcome.warnings,
         "files": folder::visible(stage)?,
     });
-    super::text(&stage.join(FILE), &format!("{summary:#}\n"))
+    super::text(&stage.join(folder::SUMMARY), &format!("{summary:#}\n"))
 }
 
-/// The files that the summary in `out` claims for its result.
-pub fn listed_files(out: &Path) -> Vec<String> {
-    let read = || {
-        let mut summary: Value = serde_json::from_slice(&std::fs::read(out.join(FILE)).ok()?).ok()?;
-        serde_json::from_value(summary.get_mut("files")?.take()).ok()
-    };
-    read().unwrap_or_default()
+fn family(members: &FamilyMembers) -> Value {
+    let FamilyMembers { family, particles, .. } = members;
+    let velocity =
+        |[median, low, high]: [f64; 3]| json!({ "velocity": median, "velocity_low": low, "velocity_high": high });
+    json!({
+        "name": family.name(),
+        "interfaces": family.interfaces,
+        "bodies": family.bodies,
+        "share": family.share,
+        "particles": particles.len(),
+        "units": members.unit_velocities().into_iter().map(velocity).collect::<Vec<_>>(),
+        "body": members.body_velocity().map(velocity),
+    })
 }
 
 /// A few lines for the terminal, with no newline after the last.
@@ -123,6 +130,7 @@ pub fn describe(outcome: &Outcome) -> String {
     }
     lines.extend(Misfit::withheld(outcome).map(describe_withheld));
     lines.extend(model_error(outcome).map(|error| format!("Model error {error:.1}%.")));
+    lines.extend(ground::describe(outcome));
     lines.extend(outcome.warnings.iter().map(|warning| format!("warning: {warning}")));
     lines.join("\n")
 }

@@ -53,6 +53,8 @@ impl Link {
         let malformed = || Error::input(format!("`{url}` is not a URL such as http://127.0.0.1:7461"));
         let mut endpoint = Endpoint::from_shared(url.to_owned())
             .map_err(|_| malformed())?
+            .user_agent(concat!("steinray/", env!("CARGO_PKG_VERSION")))
+            .map_err(|_| malformed())?
             .connect_timeout(SILENCE / 2)
             .tcp_nodelay(true)
             .http2_keep_alive_interval(Duration::from_secs(2))

@@ -5,8 +5,8 @@ use steinray_proto as proto;
 use steinray_proto::SubmitJobRequest;
 use steinray_proto::field::Role;
 
-use super::CHUNK;
 use super::numbers::{copy_bytes, decode_grid, from_bytes};
+use super::{CHUNK, wells};
 use crate::job::{Attachments, Field, Job};
 use crate::picks::{PickRow, PickTable, Vertical};
 use crate::settings::Settings;
@@ -31,7 +31,7 @@ impl From<Vertical> for proto::Vertical {
 /// The messages that submit `job` under the idempotency key `key`.
 pub fn upload(job: &Job, key: &str) -> Vec<SubmitJobRequest> {
     let Job { name, picks, settings, files, notes } = job;
-    let Attachments { start, truth, mask, particles, topography, seafloor, .. } = files;
+    let Attachments { start, truth, mask, particles, topography, seafloor, contacts, logs } = files;
     let blank = SubmitJobRequest::default;
     let name = name.chars().take(LONGEST_NAME).collect();
     let mut parts = vec![SubmitJobRequest {
@@ -46,6 +46,12 @@ pub fn upload(job: &Job, key: &str) -> Vec<SubmitJobRequest> {
     let surface = |chunk: &[[f64; 3]]| Some(points(chunk.iter().copied(), true));
     parts.extend(topography.chunks(ROWS).map(|chunk| SubmitJobRequest { topography: surface(chunk), ..blank() }));
     parts.extend(seafloor.chunks(ROWS).map(|chunk| SubmitJobRequest { seafloor: surface(chunk), ..blank() }));
+    for chunk in contacts.chunks(ROWS) {
+        parts.push(SubmitJobRequest { contacts: chunk.iter().map(Into::into).collect(), ..blank() });
+    }
+    for chunk in logs.chunks(ROWS) {
+        parts.push(SubmitJobRequest { logs: chunk.iter().map(Into::into).collect(), ..blank() });
+    }
 
     let single = [(Role::Start, start), (Role::Truth, truth), (Role::Mask, mask)];
     let fields = single.into_iter().filter_map(|(role, field)| Some((role, field.as_ref()?)));
@@ -95,7 +101,8 @@ impl Upload {
     pub fn add(&mut self, mut part: SubmitJobRequest) -> Result<()> {
         self.bytes += part.encoded_len()
             + part.fields.len() * size_of::<(proto::Field, Vec<u8>)>()
-            + (part.overrides.len() + part.notes.len()) * size_of::<String>();
+            + (part.overrides.len() + part.notes.len()) * size_of::<String>()
+            + (part.contacts.len() + part.logs.len()) * size_of::<proto::LogSample>();
         for mut field in std::mem::take(&mut part.fields) {
             let values = std::mem::take(&mut field.values);
             if field.role() != Role::Unspecified {
@@ -110,8 +117,19 @@ impl Upload {
 
     /// The job and its idempotency key.
     pub fn finish(self) -> Result<(Job, String)> {
-        let SubmitJobRequest { name, idempotency_key, settings, overrides, picks, topography, seafloor, notes, .. } =
-            self.joined;
+        let SubmitJobRequest {
+            name,
+            idempotency_key,
+            settings,
+            overrides,
+            picks,
+            topography,
+            seafloor,
+            notes,
+            contacts,
+            logs,
+            ..
+        } = self.joined;
         if name.chars().count().max(idempotency_key.chars().count()) > LONGEST_NAME {
             return Err(Error::TooLarge(format!(
                 "a job's name and key may have {LONGEST_NAME} characters; shorten it"
@@ -124,6 +142,8 @@ impl Upload {
         let mut files = Attachments {
             topography: positions(&topography.unwrap_or_default(), "topography")?,
             seafloor: positions(&seafloor.unwrap_or_default(), "seafloor")?,
+            contacts: wells::contacts(contacts)?,
+            logs: wells::logs(logs)?,
             ..Attachments::default()
         };
         for (message, bytes) in self.fields {

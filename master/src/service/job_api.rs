@@ -5,23 +5,20 @@ use std::io::{self, Write};
 use std::sync::Arc;
 
 use steinray_common::Error;
-use steinray_common::archive::RESULT;
+use steinray_common::archive::{self, RESULT};
 use steinray_common::wire::{CHUNK, SILENCE, Upload};
 use steinray_common::words::in_bytes;
 use steinray_proto::job_service_server::JobService;
 use steinray_proto::{self as proto, ArchiveChunk, Event, FetchArraysResponse, JobRequest};
-use tokio::sync::{Semaphore, mpsc};
+use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
 
-use super::arrays::Arrays;
-use super::blocking;
 use super::jobs::{Entry, Jobs};
+use super::layers::Permit;
+use super::{arrays, blocking};
 
-/// Uploads, and fetches, that may hold a whole job in memory at once. Further ones wait their turn.
-const AT_ONCE: usize = 4;
-
-/// A transfer that stalls for this long loses its turn.
+/// A transfer that stalls for this long loses its permit.
 const STALL: std::time::Duration = SILENCE.saturating_mul(6);
 
 type Reply<T> = Result<Response<T>, Status>;
@@ -29,16 +26,10 @@ type Stream<T> = ReceiverStream<Result<T, Status>>;
 type Outlet<T> = mpsc::Sender<Result<T, Status>>;
 
 pub(super) struct JobApi {
-    jobs: Arc<Jobs>,
-    uploads: Semaphore,
-    fetches: Arc<Semaphore>,
+    pub jobs: Arc<Jobs>,
 }
 
 impl JobApi {
-    pub fn new(jobs: Arc<Jobs>) -> Self {
-        Self { jobs, uploads: Semaphore::new(AT_ONCE), fetches: Arc::new(Semaphore::new(AT_ONCE)) }
-    }
-
     /// Answers with what `act` makes of the job `id`.
     async fn with_job<T: Send + 'static>(
         &self,
@@ -50,19 +41,19 @@ impl JobApi {
     }
 
     /// Streams what `produce` sends about the job `id`, as fast as the client takes it.
-    async fn fetch<T: Send + 'static>(
+    fn fetch<T: Send + 'static>(
         &self,
         id: &str,
+        permit: Option<Permit>,
         produce: impl FnOnce(&Entry, &dyn Fn(T) -> Result<(), Error>) -> Result<(), Status> + Send + 'static,
     ) -> Reply<Stream<T>> {
         let entry = self.jobs.find(id)?;
-        let turn = self.fetches.clone().acquire_owned().await;
         let (outlet, stream) = mpsc::channel(2);
         let (sender, runtime) = (outlet.clone(), tokio::runtime::Handle::current());
         let send = move |part| runtime.block_on(sender.send_timeout(Ok(part), STALL)).map_err(|_| Error::Cancelled);
         tokio::spawn(async move {
             let produced = blocking(move || produce(&entry, &send)).await;
-            drop(turn);
+            drop(permit);
             if let Err(status) = produced {
                 outlet.send(Err(status)).await.ok();
             }
@@ -78,7 +69,6 @@ impl JobService for JobApi {
     type FetchArraysStream = Stream<FetchArraysResponse>;
 
     async fn submit_job(&self, request: Request<Streaming<proto::SubmitJobRequest>>) -> Reply<proto::Job> {
-        let _turn = self.uploads.acquire().await;
         let (mut parts, mut upload, limit) = (request.into_inner(), Upload::default(), self.jobs.config.limits.upload);
         let stalled = |_| Status::deadline_exceeded("the upload stalled");
         while let Some(part) = tokio::time::timeout(STALL, parts.message()).await.map_err(stalled)?? {
@@ -134,21 +124,29 @@ impl JobService for JobApi {
     }
 
     async fn fetch_archive(&self, request: Request<JobRequest>) -> Reply<Self::FetchArchiveStream> {
-        let produce = |entry: &Entry, send: &dyn Fn(ArchiveChunk) -> Result<(), Error>| {
+        let for_first_release = is_first_release(&request);
+        let produce = move |entry: &Entry, send: &dyn Fn(ArchiveChunk) -> Result<(), Error>| {
             let mut writer = io::BufWriter::with_capacity(CHUNK, Chunks(send));
             let written = match entry.result_file() {
+                _ if for_first_release => archive::encode_for_first_release(&*entry.outcome()?, &mut writer),
                 Some(path) => io::copy(&mut File::open(&path).map_err(Error::io(path))?, &mut writer).map(drop),
                 None => RESULT.encode(&*entry.outcome()?, &mut writer),
             };
             Ok(written.and_then(|()| writer.flush()).map_err(Error::io("the result"))?)
         };
-        self.fetch(&request.get_ref().id, produce).await
+        self.fetch(&request.get_ref().id, request.extensions().get().cloned(), produce)
     }
 
     async fn fetch_arrays(&self, request: Request<proto::FetchArraysRequest>) -> Reply<Self::FetchArraysStream> {
+        let permit = request.extensions().get().cloned();
         let proto::FetchArraysRequest { id, names } = request.into_inner();
-        self.fetch(&id, move |entry, send| Ok(Arrays::of(&*entry.outcome()?).select(&names)?.send(send)?)).await
+        self.fetch(&id, permit, move |entry, send| Ok(arrays::send(&*entry.outcome()?, &names, send)?))
     }
+}
+
+/// Later releases put their own name before tonic's.
+fn is_first_release<T>(request: &Request<T>) -> bool {
+    request.metadata().get("user-agent").is_some_and(|agent| agent.as_bytes().starts_with(b"tonic/"))
 }
 
 /// Each watcher reads the job's log at its own pace, so a slow one holds up nothing but itself.

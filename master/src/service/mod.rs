@@ -1,9 +1,9 @@
 //! The gRPC services, the scheduler and the job store.
 
-mod access;
 mod arrays;
 mod job_api;
 mod jobs;
+mod layers;
 mod listing;
 mod metrics;
 mod scheduler;
@@ -24,10 +24,12 @@ use tonic::Status;
 use tonic::service::Routes;
 use tonic::transport::server::TcpIncoming;
 use tonic::transport::{Identity, Server, ServerTlsConfig};
+use tower::ServiceBuilder;
 
-pub use self::access::Access;
 use self::job_api::JobApi;
 use self::jobs::Jobs;
+pub use self::layers::Access;
+use self::layers::{AccessLayer, LimitLayer, TraceLayer};
 pub use self::listing::{job_json, listing_json};
 use self::metrics::Metrics;
 use self::scheduler::Scheduler;
@@ -90,8 +92,9 @@ impl Master {
 
     /// The client and worker services with no access rules, for `Link::InProcess`.
     pub fn routes(&self) -> Routes {
-        Routes::new(JobServiceServer::new(JobApi::new(self.jobs.clone())))
-            .add_service(WorkerServiceServer::new(WorkerApi { jobs: self.jobs.clone() }))
+        let routes = Routes::new(JobServiceServer::new(JobApi { jobs: self.jobs.clone() }))
+            .add_service(WorkerServiceServer::new(WorkerApi { jobs: self.jobs.clone() }));
+        routes.into_axum_router().layer(LimitLayer::default()).into()
     }
 
     /// A share of the workers for work that is not a stored job. `name` is for logs.
@@ -116,7 +119,8 @@ impl Master {
             .add_service(health_service)
             .add_service(reflection().build_v1().map_err(|error| failed(&error))?)
             .add_service(reflection().build_v1alpha().map_err(|error| failed(&error))?);
-        let router = access.guard(grpc.into_axum_router().merge(web::routes(self.jobs.clone())));
+        let layers = ServiceBuilder::new().layer(TraceLayer).layer(AccessLayer(Arc::new(access)));
+        let router = grpc.into_axum_router().merge(web::routes(self.jobs.clone())).layer(layers);
         let incoming = TcpIncoming::from(socket).with_nodelay(Some(true));
         tokio::select! {
             served = server.add_routes(router.into()).serve_with_incoming(incoming) => served.map_err(|error| failed(&error)),

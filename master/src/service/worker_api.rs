@@ -37,8 +37,8 @@ impl WorkerService for WorkerApi {
             let jobs = api.jobs.clone();
             tokio::task::spawn_blocking(move || jobs.report_waiting()).await.ok();
             let ending = tokio::select! {
-                ending = api.listen(id, inbox) => ending,
-                ending = api.speak(shipments, &outlet) => ending,
+                ending = api.take_reports(id, inbox) => ending,
+                ending = api.send_orders(shipments, &outlet) => ending,
             };
             if let Err(status) = ending {
                 api.jobs.scheduler.board().remove(id, &wire::explain(&status));
@@ -53,7 +53,8 @@ fn check_hello(hello: Option<Hello>) -> Result<Hello, Status> {
     let hello = hello.ok_or_else(|| Status::invalid_argument("a worker's first message must be a hello"))?;
     if hello.version != wire::VERSION {
         let (theirs, ours) = (hello.version.chars().take(40).collect::<String>(), wire::VERSION);
-        let refusal = format!("the worker is version {theirs:?} and the master {ours:?}; run one release on both");
+        let refusal =
+            format!("the worker is version {theirs:?} and the master {ours:?}; run the same build of steinray on both");
         tracing::warn!("{refusal}");
         return Err(Status::failed_precondition(refusal));
     }
@@ -69,7 +70,7 @@ fn closed() -> Status {
 
 impl WorkerApi {
     /// Ends only in an error: it is the master that closes a stream in good order.
-    async fn listen(&self, id: WorkerId, mut inbox: Inbox<Report>) -> Result<(), Status> {
+    async fn take_reports(&self, id: WorkerId, mut inbox: Inbox<Report>) -> Result<(), Status> {
         loop {
             let report = inbox.next().await?.ok_or_else(closed)?;
             self.jobs.metrics.bytes_received.inc_by(report.encoded_len() as u64);
@@ -84,7 +85,11 @@ impl WorkerApi {
     }
 
     /// Ends well once the scheduler has let the worker go.
-    async fn speak(&self, mut shipments: mpsc::UnboundedReceiver<Shipment>, outlet: &Outlet) -> Result<(), Status> {
+    async fn send_orders(
+        &self,
+        mut shipments: mpsc::UnboundedReceiver<Shipment>,
+        outlet: &Outlet,
+    ) -> Result<(), Status> {
         loop {
             let orders = match tokio::time::timeout(HEARTBEAT, shipments.recv()).await {
                 Ok(Some(shipment)) => Orders::from(shipment),

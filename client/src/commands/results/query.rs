@@ -1,39 +1,48 @@
 //! `steinray query`: questions that only an ensemble answers, as CSV.
 
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use rayon::prelude::*;
-use steinray_common::grid::{Point, X, Y, Z};
-use steinray_common::outcome::Outcome;
-use steinray_common::survey::bounds;
-use steinray_common::words::length;
+use steinray_common::dataset::{Boundary, Dataset, Surface, fill_air};
+use steinray_common::grid::{Point, Z};
 use steinray_common::{Error, Result};
 
-use crate::terminal::answer;
+use crate::commands::arguments::{locate, positive, prepare_file};
+use crate::terminal::{answer, say};
 use crate::write::ensemble::{Ensemble, Horizon};
-use crate::write::export::{tidy, user_axes};
+use crate::write::export::csv::{DEPTH_COLUMNS, depth_values};
+use crate::write::export::{axis_names, tidy, user_axes};
 use crate::write::{self, table};
 
-/// Ask a result for the depth to a velocity, the probability of exceeding one, or the profile at a well
+/// Ask a result for the depth to bedrock or to a velocity, the probability of exceeding one, or the profile at a well
 #[derive(clap::Args)]
 #[command(group(clap::ArgGroup::new("question").required(true)))]
 #[command(after_help = "Examples:
-  steinray query result --depth-to 2000              depth to bedrock everywhere, with its 95% interval
-  steinray query result --exceeds 2000 --at 40       the probability of bedrock at each depth below x = 40
+  steinray query result --bedrock                    depth to bedrock everywhere, with its 95% interval
+  steinray query result --interface 1 --at 40        the first interface below x = 40
+  steinray query result --depth-to 2000              depth to a velocity, as in smooth ground
+  steinray query result --exceeds 2000 --at 40       the probability of over 2000 m/s at each depth below x = 40
   steinray query result --well 512300,4180250        velocity with depth at a map position")]
 pub struct Query {
     /// A result folder
     result: PathBuf,
+    /// The depth below ground of the strongest contrast
+    #[arg(long, group = "question")]
+    bedrock: bool,
+    /// The depth below ground of this interface, from 1 at the top
+    #[arg(long, value_name = "N", group = "question")]
+    interface: Option<NonZeroUsize>,
     /// The depth below ground at which velocity first reaches this many m/s
-    #[arg(long, value_name = "VELOCITY", group = "question", value_parser = super::positive)]
+    #[arg(long, value_name = "VELOCITY", group = "question", value_parser = positive)]
     depth_to: Option<f64>,
     /// The probability that velocity is above this many m/s
-    #[arg(long, value_name = "VELOCITY", group = "question", value_parser = super::positive)]
+    #[arg(long, value_name = "VELOCITY", group = "question", value_parser = positive)]
     exceeds: Option<f64>,
     /// Velocity with depth at this position
     #[arg(long, value_name = "X[,Y]", group = "question", value_delimiter = ',', allow_hyphen_values = true)]
     well: Option<Vec<f64>>,
-    /// Ask --depth-to or --exceeds at this position only
+    /// Ask at this position only
     #[arg(long, value_name = "X[,Y]", conflicts_with = "well", value_delimiter = ',', allow_hyphen_values = true)]
     at: Option<Vec<f64>>,
     /// The table to write [default: standard output]
@@ -42,36 +51,53 @@ pub struct Query {
 }
 
 /// The names of the columns, and for each row its place and its values.
-type Answer = (&'static [&'static str], Vec<(Point, Vec<f64>)>);
+type Answer = (Vec<&'static str>, Vec<(Point, Vec<f64>)>);
 
 impl Query {
     pub fn run(self) -> Result<()> {
         let outcome = write::load(&self.result)?;
         let ensemble = Ensemble::new(&outcome, outcome.statistics());
         let place = self.well.as_ref().or(self.at.as_ref()).map(|position| locate(&outcome, position)).transpose()?;
-        let (names, rows) = match (self.depth_to, self.exceeds) {
-            (Some(velocity), _) => depth_to(&ensemble, place, velocity),
-            (_, Some(_)) if !ensemble.has_spread() => {
+        let numbered = self.interface.map(|number| Boundary::Interface(number.get()));
+        let (names, rows) = match (self.bedrock.then_some(Boundary::Bedrock).or(numbered), self.depth_to, self.exceeds)
+        {
+            (Some(boundary), ..) => depth_of(&ensemble, place, boundary),
+            (_, Some(velocity), _) => depth_to(&ensemble, place, velocity),
+            (.., Some(_)) if !ensemble.has_error_bars() => {
                 let problem =
                     "one model gives no probabilities; invert with `solver.method=svgd` and several particles";
                 return Err(Error::input(format!("{}: {problem}", self.result.display())));
             }
-            (_, Some(velocity)) => exceeds(&ensemble, place, velocity),
+            (.., Some(velocity)) => exceeds(&ensemble, place, velocity),
             _ => well(&ensemble, place.unwrap_or_default()),
         };
 
         let (frame, axes) = (outcome.survey.frame, user_axes(&outcome));
-        let coordinates = axes.iter().map(|&axis| ["x", "y", frame.vertical.name()][axis]);
-        let header: Vec<&str> = coordinates.chain(names.iter().copied()).collect();
+        let header = [axis_names(&outcome), names].concat();
         let rows = rows.into_iter().map(|(point, values)| {
             let position = frame.to_user(point);
             table::numbers(axes.iter().map(|&axis| position[axis]).chain(values).map(tidy))
         });
         match &self.out {
-            Some(out) => super::prepare_file(out, &[&self.result]).and_then(|()| table::write(out, &header, rows)),
+            Some(out) => prepare_file(out, &[&self.result]).and_then(|()| table::write(out, &header, rows)),
             None => answer(|out| table::write_to(out, &header, rows)),
         }
     }
+}
+
+fn depth_of(ensemble: &Ensemble, place: Option<Point>, boundary: Boundary) -> Answer {
+    let outcome = ensemble.outcome;
+    let surface = Surface::new(outcome, &ensemble.coverage, &outcome.structures, boundary, place);
+    let what =
+        if let Boundary::Interface(number) = boundary { format!("interface {number}") } else { "an interface".into() };
+    if surface.share == 0.0 {
+        say!("warning: no particle has {what}, so the depths are empty. `--depth-to VELOCITY` needs none.");
+    } else if surface.share < 1.0 {
+        let percent = 100.0 * surface.share;
+        say!("warning: {percent:.0}% of the particles have {what}, and the depths hold only if the ground does too.");
+    }
+    let row = |(k, &point): (usize, &Point)| (point, depth_values(&surface, k).to_vec());
+    (DEPTH_COLUMNS.into(), surface.points.iter().enumerate().map(row).collect())
 }
 
 fn depth_to(ensemble: &Ensemble, place: Option<Point>, velocity: f64) -> Answer {
@@ -83,7 +109,7 @@ fn depth_to(ensemble: &Ensemble, place: Option<Point>, velocity: f64) -> Answer 
     };
     let columns = || (0..ensemble.grid.columns()).into_par_iter().map(|column| row(ensemble.grid.position(column)));
     let rows = place.map_or_else(|| columns().collect(), |place| vec![row(place)]);
-    (&["below_ground", "below_ground_low", "below_ground_high", "reached", "coverage"], rows)
+    (DEPTH_COLUMNS.into(), rows)
 }
 
 fn exceeds(ensemble: &Ensemble, place: Option<Point>, velocity: f64) -> Answer {
@@ -97,41 +123,15 @@ fn exceeds(ensemble: &Ensemble, place: Option<Point>, velocity: f64) -> Answer {
         };
         (0..grid.count()).into_par_iter().filter(|&node| !ensemble.outcome.domain.is_air(node)).map(row).collect()
     };
-    (&["probability", "coverage"], rows)
+    (vec!["probability", "coverage"], rows)
 }
 
 fn well(ensemble: &Ensemble, place: Point) -> Answer {
-    let statistics = &ensemble.statistics;
-    let fields = [&statistics.mean, &statistics.std, &statistics.low, &statistics.high, &ensemble.coverage];
-    let row = |point| (point, fields.map(|values| ensemble.grid.interpolate(values, point)).to_vec());
-    (&super::FIELDS, ensemble.well(place).into_iter().map(row).collect())
-}
-
-/// How far to the side of its line a 2D result still speaks for: a little beyond its own sensors.
-pub fn corridor(outcome: &Outcome) -> f64 {
-    let grid = &outcome.domain.grid;
-    2.0 * outcome.survey.off_line(&outcome.job.picks) + 0.05 * grid.nodes[X] as f64 * grid.spacing[X]
-}
-
-/// The grid coordinates of a position that the user typed.
-fn locate(outcome: &Outcome, position: &[f64]) -> Result<Point> {
-    let (frame, grid) = (outcome.survey.frame, outcome.domain.grid);
-    let typed = position.iter().map(f64::to_string).collect::<Vec<_>>().join(",");
-    let refuse = |problem: String| Err(Error::input(format!("the position {typed} {problem}")));
-    let place = match (position, frame.line, grid.nodes[Y] > 1) {
-        (&[x, y], Some(line), _) if line.stray([x, y, 0.0]) > corridor(outcome) => {
-            return refuse(format!("lies {} off the line; choose one on it", length(line.stray([x, y, 0.0]))));
-        }
-        (&[x, y], Some(_), _) | (&[x, y], _, true) => frame.to_grid([x, y, 0.0]),
-        (&[x], _, false) | (&[x, 0.0], _, false) => [x, 0.0, 0.0],
-        (_, _, true) => return refuse("does not suit a 3D result; give X,Y".into()),
-        _ => return refuse("does not suit a 2D result; give X, the distance along the line".into()),
-    };
-    for axis in grid.axes().filter(|&axis| axis != Z) {
-        let [first, last] = bounds([0, grid.nodes[axis] - 1].map(|node| tidy(grid.coordinate(axis, node))));
-        if !(first..=last).contains(&tidy(place[axis])) {
-            return refuse(format!("is outside the model, whose {} runs from {first} to {last} m", ["x", "y"][axis]));
-        }
+    let (grid, mut fields) = (&ensemble.grid, Dataset::of(ensemble.outcome, &ensemble.statistics).fields);
+    for field in &mut fields {
+        let values = if field.name == "coverage" { &ensemble.coverage } else { &field.values };
+        field.values = fill_air(grid, values.clone());
     }
-    Ok(place)
+    let row = |point| (point, fields.iter().map(|field| grid.interpolate(&field.values, point)).collect());
+    (fields.iter().map(|field| field.name).collect(), ensemble.well(place).into_iter().map(row).collect())
 }

@@ -1,12 +1,16 @@
 //! A result in other programs' formats, in the survey's own coordinates.
 
+pub mod csv;
+mod dxf;
 mod segy;
+mod vtk;
 
 use std::io::Write;
 use std::path::Path;
 
 use steinray_common::Result;
-use steinray_common::grid::{X, Y, Z};
+use steinray_common::dataset::Dataset;
+use steinray_common::grid::{Grid, X, Y, Z};
 use steinray_common::layers::Layer;
 use steinray_common::outcome::Outcome;
 
@@ -22,6 +26,10 @@ pub enum Format {
     Npy,
     /// Text, a line for each node below ground (.xyz, .txt)
     Xyz,
+    /// The interfaces and their intervals, for CAD (.dxf)
+    Dxf,
+    /// The interfaces and their intervals, as a table (.csv)
+    Csv,
 }
 
 impl Format {
@@ -31,46 +39,36 @@ impl Format {
             "sgy" | "segy" => Some(Self::Segy),
             "npy" => Some(Self::Npy),
             "xyz" | "txt" => Some(Self::Xyz),
+            "dxf" => Some(Self::Dxf),
+            "csv" => Some(Self::Csv),
             _ => None,
         }
     }
 
-    /// SEG-Y and .npy take only the first of `layers`.
-    pub fn write(self, path: &Path, outcome: &Outcome, layers: &[Layer]) -> Result<()> {
+    /// Whether it holds the interfaces and no field.
+    pub fn is_for_surfaces(self) -> bool {
+        matches!(self, Self::Dxf | Self::Csv)
+    }
+
+    /// SEG-Y and .npy take only the first field. VTK without a field is the surfaces alone.
+    pub fn write(self, path: &Path, dataset: &Dataset) -> Result<()> {
+        let Dataset { outcome, fields, .. } = dataset;
         match self {
-            Self::Vtk => vtk(path, outcome, layers),
-            Self::Segy => segy::write(path, outcome, &layers[0]),
-            Self::Npy => arrays::npy(path, &outcome.domain.model_grid(), &layers[0].values),
-            Self::Xyz => xyz(path, outcome, layers),
+            Self::Vtk if fields.is_empty() => vtk::surfaces(path, dataset),
+            Self::Vtk => vtk::grid(path, dataset),
+            Self::Segy => segy::write(path, outcome, &fields[0]),
+            Self::Npy => arrays::npy(path, &outcome.domain.model_grid(), &fields[0].values),
+            Self::Xyz => xyz(path, outcome, fields),
+            Self::Dxf => dxf::write(path, dataset),
+            Self::Csv => csv::surfaces(path, dataset),
         }
     }
-}
-
-/// The legacy binary format, which is big-endian. Each node has its own position, so a line may have any azimuth.
-fn vtk(path: &Path, outcome: &Outcome, layers: &[Layer]) -> Result<()> {
-    let (grid, frame) = (outcome.domain.model_grid(), outcome.survey.frame);
-    let ([nx, ny, nz], count) = (grid.nodes, grid.count());
-    super::file(path, |file| {
-        let vertical = frame.vertical.name();
-        writeln!(file, "# vtk DataFile Version 3.0\nsteinray result in m and m/s; z is {vertical}\nBINARY")?;
-        writeln!(file, "DATASET STRUCTURED_GRID\nDIMENSIONS {nx} {ny} {nz}\nPOINTS {count} double")?;
-        let mut coordinates = (0..count).flat_map(|node| frame.to_user(grid.position(node)));
-        coordinates.try_for_each(|coordinate| file.write_all(&coordinate.to_be_bytes()))?;
-        // Readers load every array of a field, but only the first of several SCALARS unless told otherwise.
-        writeln!(file, "\nPOINT_DATA {count}\nFIELD fields {}", layers.len())?;
-        layers.iter().try_for_each(|layer| {
-            writeln!(file, "{} 1 {count} float", layer.name)?;
-            layer.values.iter().try_for_each(|value| file.write_all(&value.to_be_bytes()))?;
-            writeln!(file)
-        })
-    })
 }
 
 fn xyz(path: &Path, outcome: &Outcome, layers: &[Layer]) -> Result<()> {
     let (grid, frame) = (outcome.domain.model_grid(), outcome.survey.frame);
     let axes = user_axes(outcome);
-    let names = ["x", "y", frame.vertical.name()];
-    let header: Vec<&str> = axes.iter().map(|&axis| names[axis]).chain(layers.iter().map(|layer| layer.name)).collect();
+    let header: Vec<&str> = axis_names(outcome).into_iter().chain(layers.iter().map(|layer| layer.name)).collect();
     super::file(path, |file| {
         writeln!(file, "# {}", header.join(" "))?;
         for node in (0..grid.count()).filter(|&node| !outcome.domain.is_air(node)) {
@@ -86,6 +84,23 @@ fn xyz(path: &Path, outcome: &Outcome, layers: &[Layer]) -> Result<()> {
 /// The axes of the user's coordinates that place a model node.
 pub fn user_axes(outcome: &Outcome) -> Vec<usize> {
     if outcome.domain.layered { vec![Z] } else { table::position(&outcome.job.picks, [X, Y, Z]).collect() }
+}
+
+/// The names of the `user_axes`.
+pub fn axis_names(outcome: &Outcome) -> Vec<&'static str> {
+    user_axes(outcome).into_iter().map(|axis| ["x", "y", outcome.survey.frame.vertical.name()][axis]).collect()
+}
+
+/// The cells of a grid seen from above, each as the columns at its corners in turn: four, two on a line, or else one.
+fn plan_cells(grid: &Grid) -> Vec<Vec<usize>> {
+    match (grid.nodes[X], grid.nodes[Y]) {
+        (1, 1) => vec![vec![0]],
+        (length, 1) | (1, length) => (1..length).map(|column| vec![column - 1, column]).collect(),
+        (nx, ny) => {
+            let firsts = (0..nx * (ny - 1)).filter(|column| (column + 1) % nx > 0);
+            firsts.map(|first| vec![first, first + 1, first + nx + 1, first + nx]).collect()
+        }
+    }
 }
 
 /// A computed coordinate to the micrometre, so that 0.30000000000000004 reads 0.3.

@@ -13,6 +13,15 @@ pub const WHITE: Colour = Colour([255; 3], 1.0);
 pub const BLUE: Colour = Colour([23, 98, 160], 1.0);
 pub const RED: Colour = Colour([213, 74, 20], 1.0);
 
+/// For the units of the ground, from the top: sand, clay, weathered rock and fresh rock.
+pub const UNITS: [Colour; 4] = [
+    Colour([240, 214, 150], 1.0),
+    Colour([176, 205, 164], 1.0),
+    Colour([216, 176, 160], 1.0),
+    Colour([160, 174, 196], 1.0),
+];
+pub const WATER: Colour = Colour([205, 230, 246], 1.0);
+
 impl Colour {
     pub fn faint(self, opacity: f64) -> Self {
         Self(self.0, opacity)
@@ -22,7 +31,7 @@ impl Colour {
 #[derive(Clone, Copy)]
 pub enum Palette {
     Velocity,
-    Spread,
+    Uncertainty,
     /// From nothing, in white, to much.
     Amount,
     /// White in the middle.
@@ -35,7 +44,7 @@ impl Palette {
         let share = share.clamp(0.0, 1.0);
         let colour = match self {
             Self::Velocity => colorous::VIRIDIS.eval_continuous(share),
-            Self::Spread => colorous::MAGMA.eval_continuous(0.12 + 0.85 * share),
+            Self::Uncertainty => colorous::MAGMA.eval_continuous(0.12 + 0.85 * share),
             Self::Amount => colorous::BLUES.eval_continuous(share),
             Self::Signed => colorous::RED_BLUE.eval_continuous(1.0 - share),
         };

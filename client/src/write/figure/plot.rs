@@ -1,6 +1,6 @@
 //! One pair of axes, with what is drawn between them, its title, legend and colour bar.
 
-use super::colour::{Colour, GREY, INK, RULE, Scale, WHITE};
+use super::colour::{Colour, GREY, INK, RED, RULE, Scale, WHITE};
 use super::{Anchor, Axis, Figure, Paint, Raster, Shape, Xy};
 
 const TEXT: f64 = 12.0;
@@ -12,6 +12,8 @@ pub enum Marker {
     Dot(f64),
     Star,
     Triangle,
+    /// Outlined in red.
+    Diamond,
 }
 
 pub struct Plot {
@@ -34,6 +36,10 @@ impl Plot {
     pub fn new(title: impl Into<String>, x: Axis, y: Axis, size: Xy) -> Self {
         let (inside, above, legend) = Default::default();
         Self { title: title.into(), note: String::new(), x, y, size, inside, above, legend, scale: None }
+    }
+
+    pub fn x_range(&self) -> Xy {
+        self.x.range
     }
 
     fn pixel(&self, [x, y]: Xy) -> Xy {
@@ -98,24 +104,41 @@ impl Plot {
 
     /// Fills the frame with `raster`, in pixels about `grain` wide. It pales where `strength` is below 1.
     pub fn image(&mut self, raster: &Raster, scale: &Scale, strength: Option<&Raster>, grain: f64) {
+        self.fill(grain, strength, |at| Some(raster.at(at)).filter(|v| !v.is_nan()).map_or(WHITE, |v| scale.colour(v)));
+        self.colour_bar(scale);
+    }
+
+    /// The same with any `colour` for each point, given as shares of the width and height from the top left corner.
+    pub fn fill(&mut self, grain: f64, strength: Option<&Raster>, colour: impl Fn(Xy) -> Colour) {
         let pixels = self.size.map(|size| (size / grain).ceil() as usize + 1);
-        let step = [0, 1].map(|k| (raster.nodes[k] - 1) as f64 / (pixels[k] - 1) as f64);
         let mut rgb = Vec::with_capacity(3 * pixels[0] * pixels[1]);
         for row in 0..pixels[1] {
             for column in 0..pixels[0] {
-                let (x, y) = (column as f64 * step[0], row as f64 * step[1]);
-                let value = raster.at(x, y);
-                let [red, green, blue] = if value.is_nan() { WHITE.0 } else { scale.colour(value).0 };
-                let strength = strength.map_or(1.0, |strength| strength.at(x, y));
-                let pale = |channel: u8| (255.5 - strength * f64::from(255 - channel)) as u8;
-                rgb.extend_from_slice(&[pale(red), pale(green), pale(blue)]);
+                let at = [column as f64 / (pixels[0] - 1) as f64, row as f64 / (pixels[1] - 1) as f64];
+                let strength = strength.map_or(1.0, |strength| strength.at(at));
+                rgb.extend(colour(at).0.map(|channel| (255.5 - strength * f64::from(255 - channel)) as u8));
             }
         }
         // The centres of the outer pixels lie on the frame.
         let pitch = [0, 1].map(|k| self.size[k] / (pixels[k] - 1) as f64);
         let size = [0, 1].map(|k| self.size[k] + pitch[k]);
         self.inside.push(Shape::Image { pixels, rgb, corner: pitch.map(|pitch| -0.5 * pitch), size });
-        self.colour_bar(scale);
+    }
+
+    /// Names a colour of `fill` in the legend.
+    pub fn swatch(&mut self, name: &str, colour: Colour) {
+        self.key(name, Shape::Path { lines: vec![rectangle([-8.0, -5.0], [16.0, 10.0])], paint: Paint::Fill(colour) });
+    }
+
+    /// Sets `label` midway between two points, one above the other, if there is room for it there.
+    pub fn label_between(&mut self, label: &str, ends: [Xy; 2]) {
+        let [[x, from], [_, to]] = ends.map(|end| self.pixel(end));
+        let [from, to] = [from, to].map(|y| y.clamp(0.0, self.size[1]));
+        let half = 0.5 * LETTER * label.chars().count() as f64;
+        if (to - from).abs() > 1.3 * TEXT && 2.0 * half < self.size[0] {
+            let at = [x.clamp(half, self.size[0] - half), 0.5 * (from + to) + 0.35 * TEXT];
+            self.above.push(text(label, at, Anchor::Middle));
+        }
     }
 
     pub fn contours(&mut self, name: &str, paint: Paint, raster: &Raster, levels: impl IntoIterator<Item = f64>) {
@@ -194,6 +217,7 @@ impl Marker {
             Self::Dot(radius) => return Shape::Dots { centres, radius, colour },
             Self::Star => [2.7, 6.5].repeat(5),
             Self::Triangle => vec![3.8; 3],
+            Self::Diamond => vec![4.5; 4],
         };
         let corner = |[x, y]: Xy, k: usize| {
             let (sine, cosine) = (std::f64::consts::TAU * k as f64 / radii.len() as f64).sin_cos();
@@ -201,7 +225,8 @@ impl Marker {
         };
         let outline = |&centre: &Xy| (0..=radii.len()).map(|k| corner(centre, k % radii.len())).collect();
         let lines: Vec<Vec<Xy>> = centres.iter().map(outline).collect();
-        let halo = Shape::Path { lines: lines.clone(), paint: Paint::Line(WHITE, 1.2) };
+        let outline = if let Self::Diamond = self { Paint::Line(RED, 3.0) } else { Paint::Line(WHITE, 1.2) };
+        let halo = Shape::Path { lines: lines.clone(), paint: outline };
         Shape::Group {
             offset: [0.0; 2],
             clip: None,

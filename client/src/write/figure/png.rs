@@ -1,4 +1,7 @@
 //! Figures as PNG, lettered with a font that is built in.
+//!
+//! The five shapes go straight to tiny-skia, the rasteriser under resvg. resvg itself would add an SVG parser and a text
+//! shaper to every build, some 40 crates, to draw the same picture.
 
 use std::io::{self, Write};
 

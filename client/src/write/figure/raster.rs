@@ -1,38 +1,41 @@
 //! Values on a plane of nodes, drawn as an image or as contours.
 
+use ndarray::Array2;
+
 use super::Xy;
 
 /// Rows from the top of the plot, each from left to right.
-pub struct Raster {
-    pub nodes: [usize; 2],
-    pub values: Vec<f32>,
-}
+pub struct Raster(pub Array2<f32>);
 
 impl Raster {
-    /// Linear between nodes, at a position counted in nodes.
-    pub(super) fn at(&self, x: f64, y: f64) -> f64 {
-        let [width, height] = self.nodes;
+    /// Linear between nodes, at shares of the width and height.
+    pub fn at(&self, [across, down]: Xy) -> f64 {
+        let (height, width) = self.0.dim();
+        let (x, y) = (across * (width - 1) as f64, down * (height - 1) as f64);
         let (column, row) = (x as usize, y as usize);
         let (right, below) = ((column + 1).min(width - 1), (row + 1).min(height - 1));
         let (u, v) = (x - column as f64, y - row as f64);
+        // Taken as a slice, as this runs for each pixel and indexing an array is slow in a build that is not optimised.
+        let values = self.0.as_slice().expect("a raster is stored by rows");
         let along = |row: usize| {
-            (1.0 - u) * f64::from(self.values[row * width + column]) + u * f64::from(self.values[row * width + right])
+            (1.0 - u) * f64::from(values[row * width + column]) + u * f64::from(values[row * width + right])
         };
         (1.0 - v) * along(row) + v * along(below)
     }
 
     /// The pieces of the contour at `level`, by marching squares, as shares of the width and height.
     pub(super) fn contour(&self, level: f64) -> Vec<[Xy; 2]> {
-        let [width, height] = self.nodes;
+        let (height, width) = self.0.dim();
         let mut pieces = Vec::new();
         for (column, row) in (1..height).flat_map(|row| (1..width).map(move |column| (column, row))) {
             let corners = [[column - 1, row - 1], [column, row - 1], [column, row], [column - 1, row]];
-            let above = corners.map(|[x, y]| f64::from(self.values[y * width + x]) - level);
+            let above = corners.map(|[x, y]| f64::from(self.0[[y, x]]) - level);
             let crossing = |edge: usize| {
                 let next = (edge + 1) % 4;
                 let share = above[edge] / (above[edge] - above[next]);
                 let at = |k: usize| corners[edge][k] as f64 * (1.0 - share) + corners[next][k] as f64 * share;
-                ((above[edge] < 0.0) != (above[next] < 0.0)).then(|| [0, 1].map(|k| at(k) / (self.nodes[k] - 1) as f64))
+                ((above[edge] < 0.0) != (above[next] < 0.0))
+                    .then(|| [0, 1].map(|k| at(k) / ([width, height][k] - 1) as f64))
             };
             if above.iter().all(|value| value.is_finite()) {
                 let crossings: Vec<Xy> = (0..4).filter_map(crossing).collect();
@@ -49,8 +52,8 @@ mod tests {
 
     #[test]
     fn the_contour_of_a_cone_is_a_circle() {
-        let values = (0..41 * 41).map(|k| ((k % 41) as f32 - 20.0).hypot((k / 41) as f32 - 20.0)).collect();
-        let pieces = Raster { nodes: [41, 41], values }.contour(12.4);
+        let values = Array2::from_shape_fn((41, 41), |(row, column)| (column as f32 - 20.0).hypot(row as f32 - 20.0));
+        let pieces = Raster(values).contour(12.4);
         let length: f64 = pieces.iter().map(|[a, b]| 40.0 * (a[0] - b[0]).hypot(a[1] - b[1])).sum();
         assert!((length / (std::f64::consts::TAU * 12.4) - 1.0).abs() < 0.005, "{length}");
     }

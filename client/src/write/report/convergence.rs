@@ -1,4 +1,4 @@
-//! Figures of how misfit, spread and model error changed from one iteration to the next.
+//! Figures of how misfit, standard deviation and model error changed from one iteration to the next.
 
 use steinray_common::diagnostics::Diagnostics;
 use steinray_common::outcome::Outcome;
@@ -10,8 +10,8 @@ use crate::write::figure::{Axis, Figure, Marker, Paint, Plot, bounds};
 pub fn panels(outcome: &Outcome) -> Vec<Panel> {
     let history = &outcome.history;
     let Some(last) = history.last() else { return Vec::new() };
-    let (has_spread, has_truth) = (outcome.particles.len() > 1, last.model_error.is_some());
-    let width = if has_spread && has_truth { 246.0 } else { 400.0 };
+    let (has_error_bars, has_truth) = (outcome.particles.len() > 1, last.model_error.is_some());
+    let width = if has_error_bars && has_truth { 246.0 } else { 400.0 };
     let number = |index: usize| (index + 1) as f64;
     let steps = || history.iter().enumerate();
     let start = |title: &str, y: Axis| {
@@ -36,13 +36,13 @@ pub fn panels(outcome: &Outcome) -> Vec<Panel> {
     let extremes = |step: &Diagnostics| bounds(step.particles.iter().map(|particle| particle.chi2).chain([step.chi2]));
     let range = bounds(history.iter().flat_map(extremes).chain([1.0]));
     let mut misfit = start("Misfit", Axis::logarithmic("Chi-square", range).padded());
-    if has_spread {
+    if has_error_bars {
         misfit.band("All particles", BLUE.faint(0.18), steps().map(|(k, step)| extremes(step).map(|y| [number(k), y])));
     }
     misfit.level("Noise level", 1.0);
     let mut plots = vec![trace(misfit, |step| step.chi2)];
-    if has_spread {
-        plots.push(from_zero("Spread", "Mean spread (%)", |step| 100.0 * step.spread));
+    if has_error_bars {
+        plots.push(from_zero("Standard deviation", "Of velocity, on average (%)", |step| 100.0 * step.spread));
     }
     if has_truth {
         plots.push(from_zero("Model error", "Error (%)", |step| step.model_error.unwrap_or(f64::NAN)));

@@ -1,7 +1,10 @@
 //! report.html: one offline page that says how far a result can be trusted, and shows it.
 
+mod boreholes;
 mod convergence;
 mod fit;
+mod interpretation;
+mod layered;
 mod model;
 mod profiles;
 mod questions;
@@ -63,41 +66,65 @@ impl Panel {
     }
 }
 
+struct Chapter {
+    heading: &'static str,
+    panels: Vec<Panel>,
+    /// HTML: before the first panel, and after it.
+    lead: String,
+    tables: String,
+}
+
+impl Chapter {
+    fn new(heading: &'static str, panels: Vec<Panel>) -> Self {
+        Self { heading, panels, lead: String::new(), tables: String::new() }
+    }
+
+    /// Its link and its section, which are empty if it has no panel.
+    fn html(&self) -> [String; 2] {
+        let Self { heading, lead, tables, .. } = self;
+        let panels: Vec<String> = self.panels.par_iter().map(Panel::html).collect();
+        let Some((first, rest)) = panels.split_first() else { return Default::default() };
+        [
+            format!("<a href=\"#{heading}\">{heading}</a>"),
+            format!("<section id=\"{heading}\"><h2>{heading}</h2>\n{lead}{first}{tables}{}</section>\n", rest.concat()),
+        ]
+    }
+}
+
 pub struct Report<'a> {
     ensemble: &'a Ensemble<'a>,
-    /// Heading and panels.
-    chapters: Vec<(&'static str, Vec<Panel>)>,
+    /// The first stands before the verdict.
+    chapters: Vec<Chapter>,
 }
 
 impl<'a> Report<'a> {
     pub fn new(ensemble: &'a Ensemble<'a>) -> Self {
         let sections = Sections::new(ensemble);
         let model = model::Model::new(&sections);
-        let mut chapters = vec![
-            ("Velocity", model.velocity()),
-            ("Rays", model.rays()),
-            ("Profiles", model.profiles()),
-            ("Questions", questions::panels(&sections, model.range)),
-            ("Fit", fit::panels(ensemble.outcome)),
-            ("Convergence", convergence::panels(ensemble.outcome)),
+        let chapters = vec![
+            model.interpretation(),
+            Chapter::new("Velocity", model.velocity()),
+            Chapter::new("Rays", model.rays()),
+            Chapter::new("Profiles", model.profiles()),
+            Chapter::new("Questions", questions::panels(&sections, model.range)),
+            Chapter::new("Fit", fit::panels(ensemble.outcome)),
+            Chapter::new("Convergence", convergence::panels(ensemble.outcome)),
         ];
-        chapters.retain(|chapter| !chapter.1.is_empty());
         Self { ensemble, chapters }
     }
 
     pub fn html(&self) -> String {
         let job = &self.ensemble.outcome.job;
-        let (mut links, mut body) = (String::new(), String::new());
-        for (heading, panels) in &self.chapters {
-            let panels: String = panels.par_iter().map(Panel::html).collect();
-            links += &format!("<a href=\"#{heading}\">{heading}</a>");
-            body += &format!("<section id=\"{heading}\"><h2>{heading}</h2>\n{panels}</section>\n");
-        }
+        let [first_link, first] = self.chapters[0].html();
+        let (links, body): (String, String) =
+            self.chapters[1..].iter().map(|chapter| <(_, _)>::from(chapter.html())).unzip();
         format!(
             include_str!("page.html"),
             name = escape(if job.name.is_empty() { "Velocity model" } else { &job.name }),
             subtitle = escape(&verdict::subtitle(self.ensemble)),
             verdict = verdict::html(self.ensemble),
+            first_link = first_link,
+            first = first,
             links = links,
             body = body,
             settings = escape(&job.settings.to_toml()),
@@ -110,14 +137,23 @@ impl<'a> Report<'a> {
     /// Saves each figure as the page first shows it, and returns how many there are.
     pub fn save_figures(&self, folder: &Path, format: Format) -> Result<usize> {
         std::fs::create_dir_all(folder).map_err(Error::io(folder))?;
-        let panels: Vec<&Panel> = self.chapters.iter().flat_map(|chapter| &chapter.1).collect();
+        let panels: Vec<&Panel> = self.chapters.iter().flat_map(|chapter| &chapter.panels).collect();
         let path = |panel: &Panel| folder.join(panel.name).with_extension(format.extension());
         panels.par_iter().try_for_each(|panel| panel.frames[panel.shown].1.save(&path(panel), format))?;
         Ok(panels.len())
     }
 }
 
-/// At most `most` of the indices below `count`, evenly spread.
+/// Empty if there is no row.
+fn html_table<const N: usize>(headings: [&str; N], rows: impl IntoIterator<Item = [String; N]>) -> String {
+    let row =
+        |cells: [String; N]| format!("<tr>{}</tr>\n", cells.map(|cell| format!("<td>{}</td>", escape(&cell))).concat());
+    let (headings, rows) =
+        (headings.map(|text| format!("<th>{text}</th>")).concat(), rows.into_iter().map(row).collect::<String>());
+    if rows.is_empty() { rows } else { format!("<table><tr>{headings}</tr>\n{rows}</table>\n") }
+}
+
+/// At most `most` of the indices below `count`, evenly spaced.
 fn thinned(count: usize, most: usize) -> Vec<usize> {
     let kept = count.min(most);
     (0..kept).map(|k| (2 * k + 1) * count / (2 * kept)).collect()

@@ -1,13 +1,13 @@
-//! Figures of velocity and its spread, and the scales that all figures of the model share.
+//! Figures of velocity and its standard deviation, and the scales that all figures of the model share.
 
 use rayon::prelude::*;
+use steinray_common::dataset::SEEN;
 use steinray_common::dense::quantile;
 use steinray_common::grid::X;
 use steinray_master::plan::Plan;
 
 use super::section::{Cut, Sections};
 use super::{Panel, thinned};
-use crate::write::ensemble::SEEN;
 use crate::write::figure::colour::{Palette, Scale, WHITE};
 use crate::write::figure::{Axis, Figure, Paint, Xy};
 
@@ -18,9 +18,9 @@ pub struct Model<'a> {
     pub sections: &'a Sections<'a>,
     /// Of nearly all mean velocities that rays saw.
     pub range: Xy,
-    velocity: Scale,
+    pub velocity: Scale,
     /// The standard deviation in percent of the mean, and its colours.
-    pub spread: Option<(Vec<f32>, Scale)>,
+    pub std: Option<(Vec<f32>, Scale)>,
     pub truth: Option<Vec<f64>>,
 }
 
@@ -34,33 +34,26 @@ impl<'a> Model<'a> {
         }
         let most = |values: &[f32]| [0.005, 0.995].map(|share| quantile(seen.iter().map(|&n| values[n].into()), share));
         let range = most(&statistics.mean);
-        let spread = ensemble.has_spread().then(|| {
+        let std = ensemble.has_error_bars().then(|| {
             let percent: Vec<f32> = statistics.std.iter().zip(&statistics.mean).map(|(s, m)| 100.0 * s / m).collect();
-            let scale = Scale::new(Palette::Spread, Axis::new("Spread (%)", [0.0, 1.1 * most(&percent)[1]]));
+            let scale = Scale::new(Palette::Uncertainty, Axis::new("Of the mean (%)", [0.0, 1.1 * most(&percent)[1]]));
             (percent, scale)
         });
         let truth = job.files.truth.as_ref().and_then(|_| Plan::new(job.clone()).ok()?.truth);
-        Self {
-            sections,
-            range,
-            velocity: Scale::new(Palette::Velocity, Axis::velocity("Velocity", range)),
-            spread,
-            truth,
-        }
+        Self { sections, range, velocity: Scale::new(Palette::Velocity, Axis::velocity("Velocity", range)), std, truth }
     }
 
     pub fn velocity(&self) -> Vec<Panel> {
         let sections = self.sections;
-        let meaning = match self.spread {
-            Some(_) => "The mean of the ensemble, and its spread: one standard deviation as a share of the mean.",
+        let meaning = match self.std {
+            Some(_) => "The mean of the ensemble, and its standard deviation as a share of the mean.",
             None => "The best-fitting model.",
         };
         let faded = format!("{meaning} Colours fade where no rays pass, as the picks say nothing there.");
         match sections.dimension() {
             1 => {
                 let caption = "Velocity with depth. Grey shading marks depths that no ray reaches.";
-                let plots =
-                    [Some(self.profile("Velocity", sections.grid.origin, [440.0, 440.0])), self.spread_profile()];
+                let plots = [Some(self.profile("Velocity", sections.grid.origin, [440.0, 440.0])), self.std_profile()];
                 vec![Panel::still("velocity", caption, Figure::of(plots.into_iter().flatten()))]
             }
             2 => {
@@ -97,7 +90,7 @@ impl<'a> Model<'a> {
     fn cut(&self, cut: Cut) -> Figure {
         let sections = self.sections;
         let (mean, coverage) = (&sections.ensemble.statistics.mean, &sections.ensemble.coverage);
-        let title = if self.spread.is_some() { "Mean velocity" } else { "Velocity" };
+        let title = if self.std.is_some() { "Mean velocity" } else { "Velocity" };
         let mut plot = sections.painted(title, cut, &self.velocity, true, |node| mean[node]);
         let mut truth = None;
         if sections.dimension() == 2 {
@@ -108,8 +101,8 @@ impl<'a> Model<'a> {
                 |truth: &Vec<f64>| sections.painted("True velocity", cut, &self.velocity, false, |n| truth[n] as f32);
             truth = self.truth.as_ref().map(|truth| sections.dress(draw(truth), cut));
         }
-        let spread =
-            self.spread.as_ref().map(|(spread, scale)| sections.plot("Spread", cut, scale, |node| spread[node]));
-        Figure::of([Some(sections.dress(plot, cut)), spread, truth].into_iter().flatten())
+        let std =
+            self.std.as_ref().map(|(std, scale)| sections.plot("Standard deviation", cut, scale, |node| std[node]));
+        Figure::of([Some(sections.dress(plot, cut)), std, truth].into_iter().flatten())
     }
 }

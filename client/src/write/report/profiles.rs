@@ -1,10 +1,10 @@
 //! Figures of velocity with depth, as in a well.
 
+use steinray_common::dataset::SEEN;
 use steinray_common::grid::{Point, X, Y, Z};
 
 use super::model::Model;
 use super::{Panel, thinned};
-use crate::write::ensemble::SEEN;
 use crate::write::figure::colour::{BLUE, GREY, INK, RED};
 use crate::write::figure::{Axis, Figure, Paint, Plot, Xy, bounds};
 
@@ -73,43 +73,52 @@ impl Model<'_> {
         ensemble.well(place).into_iter().map(at).collect()
     }
 
+    /// Empty axes for velocity down a well. Wells share one scale, but a model of depth alone has only one well, whose
+    /// whole band is shown.
+    pub fn profile_frame(&self, title: &str, place: Point, size: Xy) -> Plot {
+        let statistics = &self.sections.ensemble.statistics;
+        let [slowest, fastest] = match self.sections.dimension() {
+            1 => bounds(statistics.low.iter().chain(&statistics.high).map(|&velocity| velocity.into())),
+            _ => [1.25 * self.range[0] - 0.25 * self.range[1], 1.35 * self.range[1] - 0.35 * self.range[0]],
+        };
+        self.against_depth(title, Axis::velocity("Velocity", [slowest.max(0.0), fastest]).padded(), place, size)
+    }
+
+    pub fn particle_curves(&self, plot: &mut Plot, place: Point, particles: impl Iterator<Item = usize>, opacity: f64) {
+        let curves =
+            particles.map(|index| self.curve(&self.sections.ensemble.outcome.particles[index].velocity, place));
+        plot.paths("Some particles", Paint::Line(BLUE.faint(opacity), 0.7), curves);
+    }
+
     pub fn profile(&self, title: &str, place: Point, size: Xy) -> Plot {
         let ensemble = self.sections.ensemble;
         let (statistics, outcome) = (&ensemble.statistics, ensemble.outcome);
         let [low, high] = [&statistics.low, &statistics.high].map(|values| self.curve(values, place));
-        // Wells share one scale. A layered model has only one, whose whole band is shown.
-        let [slowest, fastest] = match self.sections.dimension() {
-            1 => bounds(low.iter().chain(&high).map(|point| point[0])),
-            _ => [1.25 * self.range[0] - 0.25 * self.range[1], 1.35 * self.range[1] - 0.35 * self.range[0]],
-        };
-        let mut plot =
-            self.against_depth(title, Axis::velocity("Velocity", [slowest.max(0.0), fastest]).padded(), place, size);
-        if ensemble.has_spread() {
+        let mut plot = self.profile_frame(title, place, size);
+        if ensemble.has_error_bars() {
             plot.band(
                 if size[0] > 300.0 { "95% interval" } else { "95%" },
                 BLUE.faint(0.18),
                 low.into_iter().zip(high).map(<[Xy; 2]>::from),
             );
         }
-        if ensemble.has_spread() && size[0] > 300.0 {
-            let some = thinned(outcome.particles.len(), 10).into_iter();
-            let curves = some.map(|index| self.curve(&outcome.particles[index].velocity, place));
-            plot.paths("Some particles", Paint::Line(BLUE.faint(0.3), 0.7), curves);
+        if ensemble.has_error_bars() && size[0] > 300.0 {
+            self.particle_curves(&mut plot, place, thinned(outcome.particles.len(), 10).into_iter(), 0.3);
         }
         plot.line("Start", Paint::Dashes(GREY, 1.1), self.curve(&outcome.start, place));
         if let Some(truth) = &self.truth {
             plot.line("True", Paint::Line(RED, 1.4), self.curve(truth, place));
         }
-        let name = if ensemble.has_spread() { "Mean" } else { "Model" };
+        let name = if ensemble.has_error_bars() { "Mean" } else { "Model" };
         plot.line(name, Paint::Line(BLUE, 2.2), self.curve(&statistics.mean, place));
         plot
     }
 
-    pub fn spread_profile(&self) -> Option<Plot> {
+    pub fn std_profile(&self) -> Option<Plot> {
         let place = self.sections.grid.origin;
-        let curve = self.curve(&self.spread.as_ref()?.0, place);
-        let axis = Axis::new("Standard deviation (% of the mean)", [0.0, 1.08 * bounds(curve.iter().map(|p| p[0]))[1]]);
-        let mut plot = self.against_depth("Spread", axis, place, [280.0, 440.0]);
+        let curve = self.curve(&self.std.as_ref()?.0, place);
+        let axis = Axis::new("Share of the mean (%)", [0.0, 1.08 * bounds(curve.iter().map(|p| p[0]))[1]]);
+        let mut plot = self.against_depth("Standard deviation", axis, place, [280.0, 440.0]);
         plot.line("", Paint::Line(INK, 1.6), curve);
         Some(plot)
     }

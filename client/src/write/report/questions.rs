@@ -1,13 +1,13 @@
 //! Figures of the depth to a velocity, and of the probability that the ground is faster than it.
 
 use rayon::prelude::*;
-use steinray_common::dense::quantile;
+use steinray_common::dataset::SEEN;
 use steinray_common::grid::{X, Z};
 use steinray_common::words::{length, rounded, velocity_unit};
 
 use super::Panel;
-use super::section::{Cut, Sections};
-use crate::write::ensemble::{Horizon, SEEN};
+use super::section::Sections;
+use crate::write::ensemble::Horizon;
 use crate::write::figure::colour::{BLUE, GREY, Palette, RED, Scale};
 use crate::write::figure::{Axis, Figure, Paint, Plot, Xy, ticks};
 
@@ -36,7 +36,7 @@ pub fn panels(sections: &Sections, [slowest, fastest]: Xy) -> Vec<Panel> {
     let mut caption = "Choose the velocity that marks what you seek, such as bedrock or the top of salt. Its depth is \
                        where a model first reaches it, going down."
         .to_owned();
-    if ensemble.has_spread() {
+    if ensemble.has_error_bars() {
         caption += " The probability is the share of the ensemble that is faster at each place.";
     }
     vec![Panel { name: "depth-to-velocity", caption, control: "Velocity", shown: frames.len() / 2, frames }]
@@ -56,7 +56,7 @@ impl Question<'_> {
         let Horizon { median, low, high, .. } = self.horizons[0];
         let depth = |depth: f64| if depth.is_nan() { "below the model".into() } else { length(depth) };
         let mut title = format!("Depth to {}: {}", self.name, depth(median));
-        if ensemble.has_spread() {
+        if ensemble.has_error_bars() {
             title += &format!(" (95% from {} to {})", depth(low), depth(high));
         }
         let axis = Axis::new(format!("Probability of more than {}", self.name), [0.0, 1.0]).padded();
@@ -102,20 +102,13 @@ impl Question<'_> {
 
     fn maps(&self) -> Vec<Plot> {
         let sections = self.sections;
-        let cut = Cut { axis: Z, node: sections.grid.nodes[Z] - 1 };
         let map = |title: String, name: &str, palette: Palette, value: fn(&Horizon) -> f64| {
             let known = |(k, horizon)| if self.is_seen(k) { value(horizon) } else { f64::NAN };
-            let values: Vec<f64> = self.horizons.iter().enumerate().map(known).collect();
-            let range = [0.01, 0.99].map(|share| quantile(values.iter().copied().filter(|v| v.is_finite()), share));
-            let mut plot = sections.frame(title, cut);
-            let raster = sections.raster(cut, |node| values[node % values.len()] as f32);
-            plot.image(&raster, &Scale::new(palette, sections.length_axis(name, range)), None, 3.0);
-            plot.note = "Blank where unknown".into();
-            sections.dress(plot, cut)
+            sections.map(title, name, palette, self.horizons.iter().enumerate().map(known).collect())
         };
         let mut plots = vec![map(format!("Depth to {}", self.name), "Below ground", Palette::Velocity, |h| h.median)];
-        if sections.ensemble.has_spread() {
-            plots.push(map("Width of its 95% interval".into(), "Width", Palette::Spread, |h| h.high - h.low));
+        if sections.ensemble.has_error_bars() {
+            plots.push(map("Width of its 95% interval".into(), "Width", Palette::Uncertainty, |h| h.high - h.low));
         }
         plots
     }
@@ -129,6 +122,6 @@ impl Question<'_> {
             sections
                 .plot(&title, sections.middle(), &scale, |node| ensemble.exceeds_at_node(node, self.velocity) as f32)
         };
-        ensemble.has_spread().then(plot).into_iter().collect()
+        ensemble.has_error_bars().then(plot).into_iter().collect()
     }
 }

@@ -1,6 +1,7 @@
 //! Figures of the rays, and of how many cross each cell.
 
 use rayon::prelude::*;
+use steinray_common::dataset::SEEN;
 use steinray_common::dense::quantile;
 use steinray_common::geometry::gather_picks;
 use steinray_common::grid::Point;
@@ -9,7 +10,6 @@ use steinray_worker::forward::Forward;
 use super::model::Model;
 use super::section::Cut;
 use super::{Panel, thinned};
-use crate::write::ensemble::SEEN;
 use crate::write::figure::colour::{BLUE, Palette, Scale};
 use crate::write::figure::{Axis, Figure, Paint};
 
@@ -19,7 +19,7 @@ impl Model<'_> {
         let (cut, coverage) = (sections.middle(), &sections.ensemble.outcome.coverage);
         let most = quantile(coverage.iter().filter(|&&rays| rays > 0.0).map(|&rays| rays.into()), 0.99);
         let scale = Scale::new(Palette::Amount, Axis::logarithmic("Rays per cell", [f64::from(SEEN), most.max(3.0)]));
-        let density = |cut| sections.dress(sections.painted("Coverage", cut, &scale, false, |n| coverage[n]), cut);
+        let density = |cut| sections.dress(sections.painted("Ray density", cut, &scale, false, |n| coverage[n]), cut);
         let paths = self.paths();
         let rays = |title: &str, cut: Cut| {
             let mut plot = sections.frame(title.into(), cut);
@@ -37,7 +37,7 @@ impl Model<'_> {
             }
             3 => vec![
                 Panel::still("rays", caption, Figure::of([rays("Rays, seen along y", cut), density(cut)])),
-                self.slices("coverage", "Ray coverage on depth slices.", sections.best_seen(), |cut| {
+                self.slices("coverage", "Ray density on depth slices.", sections.best_seen(), |cut| {
                     Figure::of([density(cut)])
                 }),
             ],

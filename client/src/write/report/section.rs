@@ -1,23 +1,36 @@
 //! Sections and maps of the model grid, to scale, with the ground surface and the sensors.
 
+use ndarray::{Array2, Array3, s};
+use steinray_common::dataset::{SEEN, neighbourhood_mean};
+use steinray_common::dense::quantile;
 use steinray_common::grid::{Grid, Point, X, Y, Z};
 use steinray_common::picks::Vertical;
 use steinray_common::words::length;
 
-use super::thinned;
-use crate::write::ensemble::{Ensemble, SEEN, neighbourhood_mean};
-use crate::write::figure::colour::{INK, RED, Scale, WHITE};
-use crate::write::figure::{Axis, Marker, Paint, Plot, Raster, Xy};
+use super::{boreholes, thinned};
+use crate::write::ensemble::Ensemble;
+use crate::write::figure::colour::{INK, Palette, RED, Scale, WHITE};
+use crate::write::figure::{Axis, Marker, Paint, Plot, Raster, Xy, bounds};
 
 /// The largest frames, in pixels.
 const SECTION: Xy = [840.0, 370.0];
 const MAP: Xy = [322.0, 400.0];
-/// A section flatter than this is stretched.
-const LEAST_HEIGHT: f64 = 135.0;
+/// Sections end at this many times the depth that rays reach, if the grid goes on well below.
+const SHOWN_DEPTH: f64 = 1.4;
 /// How much colour is left where no ray passes.
-const FADED: f32 = 0.22;
+const FADED: f32 = 0.12;
 /// How much is left in a gap between rays, as a share of that of the rays beneath it.
 const ENCLOSED: f32 = 0.8;
+
+/// How much room a section is given.
+#[derive(Clone, Copy)]
+pub enum Size {
+    /// Two stand side by side.
+    Small,
+    Normal,
+    /// Stretched further, to show thin units.
+    Tall,
+}
 
 /// The plane of nodes at one position along an axis.
 #[derive(Clone, Copy)]
@@ -28,7 +41,7 @@ pub struct Cut {
 
 impl Cut {
     /// The axes across and up the page.
-    fn plane(self) -> [usize; 2] {
+    pub fn plane(self) -> [usize; 2] {
         [[Y, Z], [X, Z], [X, Y]][self.axis]
     }
 }
@@ -37,6 +50,10 @@ pub struct Sections<'a> {
     pub ensemble: &'a Ensemble<'a>,
     /// The whole box, even of a layered model.
     pub grid: Grid,
+    /// The levels of nodes that a section shows.
+    levels: usize,
+    /// The index of each model node, on (z, y, x).
+    nodes: Array3<usize>,
     /// From `FADED` where the data say nothing to 1 where they do.
     strength: Vec<f32>,
 }
@@ -56,7 +73,8 @@ impl<'a> Sections<'a> {
         let soften = |values: &[f32]| neighbourhood_mean(grid, values, grid.nodes.map(|nodes| (nodes + 20) / 50));
         let strength = |(node, seen)| if domain.is_fixed(node) { 1.0 } else { FADED + (1.0 - FADED) * seen };
         let strength = soften(&soften(&seen)).into_iter().enumerate().map(strength).collect();
-        Self { ensemble, grid: ensemble.outcome.domain.grid, strength }
+        let nodes = Array3::from_shape_fn([Z, Y, X].map(|axis| grid.nodes[axis]), |(z, y, x)| grid.index([x, y, z]));
+        Self { ensemble, grid: domain.grid, levels: shown_levels(ensemble), nodes, strength }
     }
 
     /// Of the model: 1 if it is layered.
@@ -90,7 +108,8 @@ impl<'a> Sections<'a> {
     }
 
     pub fn extent(&self, axis: usize) -> f64 {
-        (self.grid.nodes[axis] - 1) as f64 * self.grid.spacing[axis]
+        let nodes = if axis == Z { self.levels } else { self.grid.nodes[axis] };
+        (nodes - 1) as f64 * self.grid.spacing[axis]
     }
 
     pub fn length_axis(&self, name: &str, range: Xy) -> Axis {
@@ -126,12 +145,22 @@ impl<'a> Sections<'a> {
 
     /// Empty axes for a cut, to scale or with a stated exaggeration.
     pub fn frame(&self, title: String, cut: Cut) -> Plot {
+        self.sized_frame(title, cut, Size::Normal)
+    }
+
+    pub fn sized_frame(&self, title: String, cut: Cut, size: Size) -> Plot {
         let [across, up] = cut.plane();
-        let [most_wide, most_tall] = if cut.axis == Z { MAP } else { SECTION };
+        // A section flatter than the least height is stretched.
+        let ([most_wide, most_tall], least_height) = match size {
+            _ if cut.axis == Z => (MAP, 135.0),
+            Size::Small => (MAP, 100.0),
+            Size::Normal => (SECTION, 135.0),
+            Size::Tall => (SECTION, 210.0),
+        };
         let aspect = self.extent(up) / self.extent(across);
-        let enough = |stretch: &f64| most_wide * aspect * stretch >= LEAST_HEIGHT;
-        let stretch = if most_tall / aspect < LEAST_HEIGHT {
-            1.0 / (LEAST_HEIGHT * aspect / most_tall).ceil()
+        let enough = |stretch: &f64| most_wide * aspect * stretch >= least_height;
+        let stretch = if most_tall / aspect < least_height {
+            1.0 / (least_height * aspect / most_tall).ceil()
         } else {
             [1.0, 1.5, 2.0, 3.0, 5.0, 10.0, 20.0, 50.0].into_iter().find(enough).unwrap_or(100.0)
         };
@@ -148,31 +177,39 @@ impl<'a> Sections<'a> {
 
     /// The value at each model node of a cut. On a map, air is NaN.
     pub fn raster(&self, cut: Cut, value: impl Fn(usize) -> f32) -> Raster {
-        let ([across, up], grid) = (cut.plane(), &self.ensemble.grid);
-        let nodes = [grid.nodes[across], grid.nodes[up]];
-        let at = |index: usize| {
-            let mut node = [cut.node.min(grid.nodes[cut.axis] - 1); 3];
-            let row = index / nodes[0];
-            (node[across], node[up]) = (index % nodes[0], if up == Z { row } else { nodes[1] - 1 - row });
-            let node = grid.index(node);
-            if cut.axis == Z && self.ensemble.outcome.domain.is_air(node) { f32::NAN } else { value(node) }
+        let at = cut.node.min(self.ensemble.grid.nodes[cut.axis] - 1);
+        let nodes = match cut.axis {
+            X => self.nodes.slice(s![..self.levels, .., at]),
+            Y => self.nodes.slice(s![..self.levels, at, ..]),
+            _ => self.nodes.slice(s![at, ..;-1, ..]),
         };
-        Raster { nodes, values: (0..nodes[0] * nodes[1]).map(at).collect() }
+        let is_blank = |node: usize| cut.axis == Z && self.ensemble.outcome.domain.is_air(node);
+        let values = nodes.iter().map(|&node| if is_blank(node) { f32::NAN } else { value(node) });
+        Raster(Array2::from_shape_vec(nodes.dim(), values.collect()).expect("a value for each node"))
     }
 
     /// A cut in colour, not yet `dress`ed. If `faded`, it pales where no ray passes.
     pub fn painted(&self, title: &str, cut: Cut, scale: &Scale, faded: bool, value: impl Fn(usize) -> f32) -> Plot {
-        let mut plot = self.frame(self.titled(title, cut), cut);
-        let strength = faded.then(|| self.raster(cut, |node| self.strength[node]));
+        self.paint(self.frame(self.titled(title, cut), cut), cut, scale, faded, value)
+    }
+
+    /// How much of its colour each node of a cut keeps.
+    pub fn strength(&self, cut: Cut) -> Raster {
+        self.raster(cut, |node| self.strength[node])
+    }
+
+    /// The same on a frame of one's own.
+    pub fn paint(&self, mut plot: Plot, cut: Cut, scale: &Scale, faded: bool, value: impl Fn(usize) -> f32) -> Plot {
+        let strength = faded.then(|| self.strength(cut));
         // A 3D report holds hundreds of cuts, so theirs are coarser.
         let grain = if self.dimension() < 3 { 2.0 } else { 3.0 + f64::from(cut.axis != Z) * 2.0 };
         plot.image(&self.raster(cut, value), scale, strength.as_ref(), grain);
         plot
     }
 
-    /// Blanks the air, and draws the ground surface and the sensors near the cut.
-    pub fn dress(&self, mut plot: Plot, cut: Cut) -> Plot {
-        let (domain, survey) = (&self.ensemble.outcome.domain, &self.ensemble.outcome.survey);
+    /// Blanks the air of a section, and draws the ground surface.
+    pub fn blank_air(&self, plot: &mut Plot, cut: Cut) {
+        let domain = &self.ensemble.outcome.domain;
         let level = self.grid.coordinate(cut.axis, cut.node);
         if cut.axis != Z && !domain.ground.is_empty() {
             let across = cut.plane()[0];
@@ -185,6 +222,12 @@ impl<'a> Sections<'a> {
             plot.band("", WHITE, edges.clone());
             plot.line("", Paint::Line(INK, 1.2), edges.map(|edge| edge[0]));
         }
+    }
+
+    /// Blanks the air, and draws the sensors near the cut.
+    pub fn dress(&self, mut plot: Plot, cut: Cut) -> Plot {
+        self.blank_air(&mut plot, cut);
+        let (survey, level) = (&self.ensemble.outcome.survey, self.grid.coordinate(cut.axis, cut.node));
         let kinds =
             [("Receiver", Marker::Triangle, INK, &survey.receivers), ("Source", Marker::Star, RED, &survey.sources)];
         for (name, marker, colour, sensors) in kinds {
@@ -202,8 +245,30 @@ impl<'a> Sections<'a> {
         plot
     }
 
+    /// A map of a length at each column, blank where that is NaN.
+    pub fn map(&self, title: String, name: &str, palette: Palette, values: Vec<f64>) -> Plot {
+        let cut = Cut { axis: Z, node: self.grid.nodes[Z] - 1 };
+        let range = [0.01, 0.99].map(|share| quantile(values.iter().copied().filter(|v| v.is_finite()), share));
+        let mut plot = self.frame(title, cut);
+        let raster = self.raster(cut, |node| values[node % values.len()] as f32);
+        plot.image(&raster, &Scale::new(palette, self.length_axis(name, range)), None, 3.0);
+        plot.note = "Blank where unknown".into();
+        self.dress(plot, cut)
+    }
+
     /// A finished cut, faded where no ray passes.
     pub fn plot(&self, title: &str, cut: Cut, scale: &Scale, value: impl Fn(usize) -> f32) -> Plot {
         self.dress(self.painted(title, cut, scale, true, value), cut)
     }
+}
+
+/// Enough levels for the rays, the sensors and the boreholes, with a margin.
+fn shown_levels(ensemble: &Ensemble) -> usize {
+    let (grid, outcome) = (&ensemble.grid, ensemble.outcome);
+    let Some(node) = ensemble.coverage.iter().rposition(|&rays| rays >= SEEN) else { return grid.nodes[Z] };
+    let reached =
+        outcome.survey.sensors().chain(boreholes::holes(ensemble).into_iter().flatten()).chain([grid.position(node)]);
+    let bottom = |point: Point| point[Z] + (SHOWN_DEPTH - 1.0) * (point[Z] - ensemble.ground(point));
+    let levels = ((bounds(reached.map(bottom))[1] - grid.origin[Z]) / grid.spacing[Z]).ceil() as usize + 2;
+    if 5 * levels < 4 * grid.nodes[Z] { levels } else { grid.nodes[Z] }
 }

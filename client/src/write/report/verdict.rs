@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use steinray_common::dense::quantile;
+use steinray_common::dense::{mean_and_std, quantile};
 use steinray_common::grid::Z;
 use steinray_common::outcome::Outcome;
 use steinray_common::settings::Method;
@@ -12,7 +12,7 @@ use crate::write::ensemble::Ensemble;
 use crate::write::figure::escape;
 use crate::write::summary::{Misfit, describe_withheld, model_error};
 
-/// The picks have told something where the spread is below this share of what it is beyond the rays.
+/// The picks have told something where the standard deviation is below this share of what it is beyond the rays.
 const NARROWED: f64 = 0.75;
 
 /// A class of page.css, a headline, and the sentences under it.
@@ -55,7 +55,7 @@ pub fn html(ensemble: &Ensemble) -> String {
     let answers = [
         ("Did it fit?", fit(outcome)),
         ("Did it settle?", settling(ensemble)),
-        ("How deep can it be trusted?", depth(ensemble)),
+        ("How deep can it be trusted?", qualified(depth(ensemble), outcome)),
     ];
     format!(
         "<div class=\"cards\">\n{}</div>\n{}{}",
@@ -73,13 +73,16 @@ fn with_code(note: &str) -> String {
 
 fn fit(outcome: &Outcome) -> Answer {
     let (all, trusted) = (Misfit::fitted(outcome), Misfit::trusted(outcome));
-    let (tone, headline, advice) = match trusted.chi2 {
-        // The mean of an ensemble fits more closely than its members, so they are the ones to judge by.
-        ..0.3 if outcome.particles.iter().all(|particle| particle.chi2 < 0.5) => {
-            ("doubt", "Closer than the noise", "The noise level may be set too high, which costs detail.")
+    // The mean of an ensemble fits more closely than its particles, so they are the ones to judge by, as the warnings do.
+    let chi2 = mean_and_std(outcome.particles.iter().map(|particle| particle.chi2)).0;
+    let chance = 3.0 * (2.0 / all.picks as f64).sqrt();
+    let is_doubted = chi2 > 1.5 + chance || outcome.warnings.iter().any(|warning| warning.contains("chi-square"));
+    let (tone, headline, advice) = match (is_doubted, chi2) {
+        (true, ..1.0) => ("doubt", "Closer than the noise", "The noise level may be set too high, which costs detail."),
+        (true, ..4.0) => {
+            ("doubt", "Nearly", "The misfit is above the noise level, so the intervals may be too narrow.")
         }
-        ..1.5 => ("good", "Yes, to the noise level", ""),
-        ..4.0 => ("doubt", "Nearly", "The misfit is above the noise level, so the intervals may be too narrow."),
+        (false, ..4.0) => ("good", "Yes, to the noise level", ""),
         _ => ("bad", "No", "Check the picks, the noise level and the grid before using this model."),
     };
     let mut sentences = vec![format!(
@@ -91,6 +94,9 @@ fn fit(outcome: &Outcome) -> Answer {
         let distrusted = all.picks - trusted.picks;
         sentences.push(format!("Without the {distrusted} distrusted picks it is {}.", rounded(trusted.chi2)));
     }
+    if outcome.particles.len() > 1 {
+        sentences.push(format!("For single particles it is {} on average.", rounded(chi2)));
+    }
     sentences.push(advice.into());
     sentences.extend(Misfit::withheld(outcome).map(describe_withheld));
     sentences.extend(model_error(outcome).map(|error| format!("The model is {error:.1}% from the true one.")));
@@ -99,7 +105,7 @@ fn fit(outcome: &Outcome) -> Answer {
 
 fn settling(ensemble: &Ensemble) -> Answer {
     let outcome = ensemble.outcome;
-    let what = if ensemble.has_spread() { "Misfit and spread" } else { "Misfit and model" };
+    let what = if ensemble.has_error_bars() { "Misfit and standard deviation" } else { "Misfit and model" };
     let (tone, headline, state) = match (outcome.finished, outcome.settled) {
         (false, _) => ("doubt", "Still running", "This is a snapshot, which will change, taken".into()),
         (true, true) => ("good", "Yes", format!("{what} had stopped changing")),
@@ -109,10 +115,19 @@ fn settling(ensemble: &Ensemble) -> Answer {
     if outcome.finished && !outcome.settled {
         sentences.push("Run more iterations before relying on it.".into());
     }
-    if !ensemble.has_spread() {
+    if !ensemble.has_error_bars() {
         sentences.push("This is a single model, so it has no error bars.".into());
     }
     (tone, headline.into(), sentences)
+}
+
+/// Trust rests on the error bars, and every warning bears on those.
+fn qualified((tone, headline, mut sentences): Answer, outcome: &Outcome) -> Answer {
+    if outcome.warnings.is_empty() || tone == "bad" {
+        return (tone, headline, sentences);
+    }
+    sentences.push("This holds only as far as the warnings below allow.".into());
+    ("doubt", headline, sentences)
 }
 
 fn depth(ensemble: &Ensemble) -> Answer {
@@ -128,11 +143,11 @@ fn depth(ensemble: &Ensemble) -> Answer {
     };
     let headline = |depth: f64| format!("To about {}", length(depth));
     let (grid, statistics) = (&ensemble.grid, &ensemble.statistics);
-    let spread = |nodes: &[usize]| {
+    let deviation = |nodes: &[usize]| {
         quantile(nodes.iter().map(|&node| f64::from(100.0 * statistics.std[node] / statistics.mean[node])), 0.5)
     };
-    let (seen, beyond) = (ensemble.nodes(true), spread(&ensemble.nodes(false)));
-    if !ensemble.has_spread() || beyond.is_nan() {
+    let (seen, beyond) = (ensemble.nodes(true), deviation(&ensemble.nodes(false)));
+    if !ensemble.has_error_bars() || beyond.is_nan() {
         return ("plain", headline(typical), vec![reach, "Beyond them a model only repeats its assumptions.".into()]);
     }
 
@@ -144,7 +159,7 @@ fn depth(ensemble: &Ensemble) -> Answer {
     // The depth that best parts narrowed levels from wide ones, so that no single noisy level decides it.
     let (mut balance, mut best, mut last) = (0, 0, None);
     for (&level, nodes) in &levels {
-        balance += if spread(nodes) < NARROWED * beyond { 1 } else { -1 };
+        balance += if deviation(nodes) < NARROWED * beyond { 1 } else { -1 };
         if balance >= best.max(1) {
             (best, last) = (balance, Some(level));
         }
@@ -159,10 +174,10 @@ fn depth(ensemble: &Ensemble) -> Answer {
         return (
             "doubt",
             format!("Loosely, to {}", length(typical)),
-            vec![reach, compared(spread(&seen), "along them"), advice],
+            vec![reach, compared(deviation(&seen), "along them"), advice],
         );
     };
     let above: Vec<usize> = levels.range(..=last).flat_map(|level| level.1).copied().collect();
     let trusted = (last.max(1) as f64 * grid.spacing[Z]).min(typical);
-    ("plain", headline(trusted), vec![compared(spread(&above), "down to there"), reach])
+    ("plain", headline(trusted), vec![compared(deviation(&above), "down to there"), reach])
 }

@@ -65,7 +65,7 @@ async function showHistory(job) {
   byId("curves").replaceChildren(
     ...curve(`Misfit (${unit})`, (step) => perSecond * step.rms),
     ...curve("Chi-square", (step) => step.chi2),
-    ...curve("Spread (%)", (step) => 100 * step.spread),
+    ...curve("Standard deviation (%)", (step) => 100 * step.spread),
   );
 }
 
@@ -80,7 +80,7 @@ async function showModel(job) {
   const caption = element("p", {}, `The model after iteration ${plane.iteration}.`);
   if (plane.interval) return byId("model").replaceChildren(profile(plane), caption);
   const mean = section(plane.particles > 1 ? "Mean velocity (m/s)" : "Velocity (m/s)", plane, plane.mean);
-  const spread = plane.particles > 1 ? [section("Spread: standard deviation (m/s)", plane, plane.spread)] : [];
+  const spread = plane.particles > 1 ? [section("Standard deviation (m/s)", plane, plane.spread)] : [];
   byId("model").replaceChildren(mean, ...spread, caption);
 }
 

@@ -13,6 +13,7 @@ use steinray_common::words::length;
 use steinray_common::{Error, Result};
 
 use super::traveltimes::Traveltimes;
+use crate::commands::arguments::positive;
 use crate::terminal::{print, say};
 use crate::write::ensemble::Ensemble;
 use crate::write::recovery::Recovery;
@@ -30,10 +31,10 @@ pub struct Checkerboard {
     #[arg(long, value_name = "DIR", default_value = "checkerboard")]
     out: PathBuf,
     /// Metres across a checker: one value, or x,[y,]z [default: from the depth that the rays reach]
-    #[arg(long, value_name = "METRES", value_delimiter = ',', value_parser = super::positive)]
+    #[arg(long, value_name = "METRES", value_delimiter = ',', value_parser = positive)]
     size: Vec<f64>,
     /// The pattern's strength, in percent of velocity
-    #[arg(long, value_name = "PERCENT", default_value_t = 10.0, value_parser = super::positive)]
+    #[arg(long, value_name = "PERCENT", default_value_t = 10.0, value_parser = positive)]
     amplitude: f64,
     /// Change a setting, such as solver.method=map
     #[arg(long = "set", value_name = "KEY=VALUE")]

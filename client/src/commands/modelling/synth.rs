@@ -8,7 +8,8 @@ use steinray_common::random::{Purpose, Stream};
 use steinray_common::words::duration;
 use steinray_common::{Error, Result};
 
-use super::modelling::ModelArguments;
+use super::model::ModelArguments;
+use crate::commands::arguments::{positive, prepare_file};
 use crate::read;
 use crate::terminal::say;
 use crate::write::table;
@@ -33,7 +34,7 @@ pub struct Synth {
     #[arg(long, default_value_t = 0)]
     seed: u64,
     /// Leave out pairs that are farther apart than this
-    #[arg(long, value_name = "METRES", value_parser = super::positive)]
+    #[arg(long, value_name = "METRES", value_parser = positive)]
     max_offset: Option<f64>,
     /// The pick table to write
     #[arg(long, value_name = "FILE.csv")]
@@ -106,7 +107,7 @@ impl Synth {
             return refuse(&format!("they must make from 1 to {MAX_PICKS} pairs; change them, or --max-offset"));
         }
         let mut picks = PickTable { vertical: sources.vertical, has_y: sources.has_y, rows };
-        super::prepare_file(&self.out, &[&self.sources, &self.receivers, &self.model.model])?;
+        prepare_file(&self.out, &[&self.sources, &self.receivers, &self.model.model])?;
         let times = self.model.predict(&settings, &picks, &both)?.mean;
         let sigma = self.noise.add(&mut picks.rows, &times, self.seed);
         write_picks(&self.out, &picks)?;

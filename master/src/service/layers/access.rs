@@ -2,18 +2,20 @@
 
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
+use std::task::{Context, Poll};
 
-use axum::Router;
-use axum::extract::{Request, State};
+use axum::extract::Request;
 use axum::http::uri::Authority;
 use axum::http::{StatusCode, header};
-use axum::middleware::{Next, from_fn_with_state};
 use axum::response::{IntoResponse, Response};
 use base64::Engine;
 use steinray_common::wire::Token;
 use steinray_common::{Error, Result};
 use subtle::ConstantTimeEq;
 use tonic::Status;
+use tower::{Layer, Service};
+
+use super::{Handler, Reply, is_grpc};
 
 #[derive(Clone, Default)]
 pub struct Access {
@@ -27,7 +29,7 @@ pub struct Access {
 }
 
 impl Access {
-    pub(super) fn check_exposure(&self, address: SocketAddr) -> Result<()> {
+    pub(in crate::service) fn check_exposure(&self, address: SocketAddr) -> Result<()> {
         let has_token = self.client_token.is_some() || self.worker_token.is_some();
         if address.ip().is_loopback() {
             return Ok(());
@@ -44,12 +46,8 @@ impl Access {
         Ok(())
     }
 
-    pub(super) fn guard(self, router: Router) -> Router {
-        router.layer(from_fn_with_state(Arc::new(self), admit))
-    }
-
     /// Why `request` may not pass, if it may not.
-    fn objection(&self, request: &Request) -> Option<&'static str> {
+    fn refusal(&self, request: &Request) -> Option<&'static str> {
         let (client, worker) = (self.client_token.as_ref(), self.worker_token.as_ref());
         let (expected, refusal) = match request.uri().path().split('/').nth(1) {
             Some("grpc.health.v1.Health") => return None,
@@ -90,15 +88,42 @@ fn names_loopback(request: &Request) -> bool {
     })
 }
 
-async fn admit(State(access): State<Arc<Access>>, request: Request, next: Next) -> Response {
-    let content = request.headers().get(header::CONTENT_TYPE);
-    let is_grpc = content.is_some_and(|content| content.as_bytes().starts_with(b"application/grpc"));
-    match access.objection(&request) {
-        // Any web page can make a browser POST to loopback, but not with gRPC's content type.
-        None if !is_grpc && !request.method().is_safe() => StatusCode::UNSUPPORTED_MEDIA_TYPE.into_response(),
-        None => next.run(request).await,
-        Some(refusal) if is_grpc => Status::unauthenticated(refusal).into_http(),
-        Some(refusal) => (StatusCode::UNAUTHORIZED, [(header::WWW_AUTHENTICATE, "Basic realm=\"steinray\"")], refusal)
-            .into_response(),
+/// Answers a request that may not pass, in the protocol that it speaks.
+#[derive(Clone)]
+pub struct AccessLayer(pub Arc<Access>);
+
+#[derive(Clone)]
+pub struct Guarded<S> {
+    access: Arc<Access>,
+    inner: S,
+}
+
+impl<S> Layer<S> for AccessLayer {
+    type Service = Guarded<S>;
+
+    fn layer(&self, inner: S) -> Guarded<S> {
+        Guarded { access: self.0.clone(), inner }
+    }
+}
+
+impl<S: Handler> Service<Request> for Guarded<S> {
+    type Response = Response;
+    type Error = S::Error;
+    type Future = Reply;
+
+    fn poll_ready(&mut self, context: &mut Context<'_>) -> Poll<std::result::Result<(), S::Error>> {
+        self.inner.poll_ready(context)
+    }
+
+    fn call(&mut self, request: Request) -> Reply {
+        let challenge = [(header::WWW_AUTHENTICATE, "Basic realm=\"steinray\"")];
+        let response = match self.access.refusal(&request) {
+            None if is_grpc(&request) || request.method().is_safe() => return Box::pin(self.inner.call(request)),
+            // Any web page can make a browser POST to loopback, but not with gRPC's content type.
+            None => StatusCode::UNSUPPORTED_MEDIA_TYPE.into_response(),
+            Some(refusal) if is_grpc(&request) => Status::unauthenticated(refusal).into_http(),
+            Some(refusal) => (StatusCode::UNAUTHORIZED, challenge, refusal).into_response(),
+        };
+        Box::pin(async { Ok(response) })
     }
 }

@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use steinray_common::Result;
 
-use super::modelling::ModelArguments;
+use super::model::ModelArguments;
 use super::traveltimes::Prediction;
+use crate::commands::arguments::prepare_file;
 use crate::read;
 use crate::write::table;
 
@@ -28,7 +29,7 @@ impl Forward {
     pub fn run(self) -> Result<()> {
         let settings = self.model.settings()?;
         let picks = read::picks(&self.picks, &settings.input)?;
-        super::prepare_file(&self.out, &[&self.picks, &self.model.model])?;
+        prepare_file(&self.out, &[&self.picks, &self.model.model])?;
         let Prediction { mean, uncertainty } = self.model.predict(&settings, &picks, &self.picks)?;
         let columns: Vec<Vec<f64>> = std::iter::once(mean).chain(uncertainty.into_iter().flatten()).collect();
         let rows = picks.rows.iter().enumerate().map(|(k, row)| (row, table::numbers(columns.iter().map(|c| c[k]))));

@@ -15,6 +15,7 @@ use steinray_common::{Error, Result};
 use steinray_master::plan;
 
 use super::traveltimes::{Prediction, Traveltimes, ensemble_prediction};
+use crate::commands::arguments::{corridor, positive};
 use crate::{read, remote, write};
 
 /// The settings that act on a prediction. The first three say how a grid file is placed.
@@ -29,7 +30,7 @@ pub struct ModelArguments {
     /// A result folder, or a grid file in m/s with axes z, [y,] x
     pub model: PathBuf,
     /// Metres between the nodes of a grid file that does not state it: one value, or x,[y,]z
-    #[arg(long, value_name = "H", value_delimiter = ',', value_parser = super::positive)]
+    #[arg(long, value_name = "H", value_delimiter = ',', value_parser = positive)]
     spacing: Vec<f64>,
     /// One of solver.eikonal, solver.swap, grid.refine, grid.origin, grid.topography and the input keys
     #[arg(long = "set", value_name = "KEY=VALUE")]
@@ -160,7 +161,7 @@ impl Picks<'_> {
     fn check_on_line(self, outcome: &Outcome) -> Result<()> {
         let Some(line) = outcome.survey.frame.line.filter(|_| self.table.has_y) else { return Ok(()) };
         let stray = |row: &PickRow| line.stray(row.source).max(line.stray(row.receiver));
-        let allowed = super::query::corridor(outcome);
+        let allowed = corridor(outcome);
         self.table.rows.iter().find(|row| stray(row) > allowed).map_or(Ok(()), |row| {
             let away = length(stray(row));
             let problem =
