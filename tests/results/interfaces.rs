@@ -127,7 +127,7 @@ fn the_report_leads_with_the_interpretation_and_gives_the_shares() {
     for words in [
         "leave the kind of ground open: 1 interface (50%), 2 interfaces (34%), smooth ground (15%).",
         &format!("Unit 2: 3100 m/s ({low:.0} to {high:.0})"),
-        "Interpretation with 2 interfaces (34%)",
+        "Interpretation: 2 interfaces (34%)",
         "id=\"particles\"",
         ">Contact</text>",
     ] {

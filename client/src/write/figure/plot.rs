@@ -150,6 +150,10 @@ impl Plot {
 
     pub(super) fn finish(mut self) -> Figure {
         let [width, height] = self.size;
+        // A narrow frame is given room for its title and for the longest line of its legend.
+        let letters = |text: &str| LETTER * text.chars().count() as f64;
+        let words =
+            self.legend.iter().map(|(name, _)| letters(name) + 21.0).fold(1.15 * letters(&self.title), f64::max);
         let mut shapes = vec![Shape::Text {
             text: std::mem::take(&mut self.title),
             at: [0.0, -13.0],
@@ -176,6 +180,7 @@ impl Plot {
         shapes.push(text(&self.x.label, [width / 2.0, height + 36.0], Anchor::Middle));
         shapes.push(text(&self.y.label, [16.0 - left, height / 2.0], Anchor::Upright));
         let right = self.scale.as_ref().map_or(22.0, |scale| colour_bar(scale, self.size, &mut shapes));
+        let right = right.max(words - width);
         let bottom = self.footer(width + right, &mut shapes);
 
         self.inside.insert(0, Shape::Path { lines: rules, paint: Paint::Line(RULE, 1.0) });

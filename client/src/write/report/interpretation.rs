@@ -109,7 +109,10 @@ impl Model<'_> {
             plot
         };
         let plots = thinned(by_family.len(), PARTICLES_SHOWN).into_iter().map(|k| draw(by_family[k]));
-        let caption = "Single particles. Each is one ground that explains the picks: trust what they share, not where they differ.";
+        let caption = format!(
+            "{}. Each is one ground that explains the picks: trust what they share, not where they differ.",
+            sections.titled("Single particles", cut)
+        );
         Panel::still("particles", caption, Figure::of(plots))
     }
 }

@@ -50,13 +50,13 @@ impl<'a> FamilyFigures<'a> {
             ""
         };
         format!(
-            "{ground} over the particles with the likeliest kind of ground.{interfaces}{bars} Ground that no rays cross is pale."
+            "{ground} over the particles with the likeliest kind of ground.{interfaces}{bars} Ground that no rays cross loses its colour."
         )
     }
 
     pub fn plot(&self, cut: Cut, size: Size) -> Plot {
         let (sections, family) = (self.model.sections, self.members.family);
-        let mut title = format!("Interpretation with {}", family.name());
+        let mut title = format!("Interpretation: {}", family.name());
         if sections.ensemble.outcome.families.len() > 1 {
             title += &format!(" ({})", percent(family.share));
         }
@@ -160,11 +160,15 @@ impl<'a> FamilyFigures<'a> {
         let range = plot.x_range();
         let across =
             |depths: Xy| range.map(|x| depths.map(|depth| [x, sections.shown(Z, self.below_ground(0, depth)[Z])]));
-        let base = 2.0 * sections.extent(Z);
+        let (base, seen) = (2.0 * sections.extent(Z), ensemble.depths_seen().first().copied().unwrap_or(0.0));
         let depths: Vec<f64> =
             [0.0].into_iter().chain(self.interfaces.iter().map(|each| each.depth[0])).chain([base]).collect();
         for ((name, velocity, colour), ends) in self.units().into_iter().zip(depths.windows(2)) {
-            plot.band(&format!("{name}: {velocity}"), colour.faint(0.55), across([ends[0], ends[1]]));
+            plot.band(
+                &format!("{name}: {velocity}"),
+                colour.faint(0.55),
+                across([ends[0].min(seen), ends[1].min(seen)]),
+            );
         }
         for (surface, number) in self.interfaces.iter().zip(1..) {
             let [depth, low, high] = [surface.depth[0], surface.low[0], surface.high[0]];

@@ -248,7 +248,8 @@ impl<'a> Sections<'a> {
     /// A map of a length at each column, blank where that is NaN.
     pub fn map(&self, title: String, name: &str, palette: Palette, values: Vec<f64>) -> Plot {
         let cut = Cut { axis: Z, node: self.grid.nodes[Z] - 1 };
-        let range = [0.01, 0.99].map(|share| quantile(values.iter().copied().filter(|v| v.is_finite()), share));
+        let [least, most] = [0.01, 0.99].map(|share| quantile(values.iter().copied().filter(|v| v.is_finite()), share));
+        let range = [if let Palette::Uncertainty = palette { 0.0 } else { least }, most];
         let mut plot = self.frame(title, cut);
         let raster = self.raster(cut, |node| values[node % values.len()] as f32);
         plot.image(&raster, &Scale::new(palette, self.length_axis(name, range)), None, 3.0);
