@@ -95,7 +95,7 @@ def test_a_pygimli_container_reads_as_its_file_does(tmp_path: Path) -> None:
         shot, geophone = np.array([(s, g) for s in (0, 8, 15, 23) for g in range(24) if s != g]).T
         data.resize(len(shot))
         data["s"], data["g"], data["t"] = shot, geophone, 0.05 * np.arcsinh(0.2 * np.abs(shot - geophone))
-        data["err"], data["valid"] = np.full(len(shot), 0.001), np.arange(len(shot)) != 3
+        data["err"], data["valid"] = np.full(len(shot), 0.001), (np.arange(len(shot)) != 3).astype(float)
         found = steinray.check(data)
         assert [found[key] for key in ("picks", "dropped", "sources", "dimension")] == [91, 1, 4, 2]
 

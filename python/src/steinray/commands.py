@@ -40,9 +40,8 @@ def invert(
     """
     if master is not None and (threads is not None or memory is not None):
         raise InputError("`threads` and `memory` are for a job on this machine; a pool's workers have their own")
-    folder = Folder(out)
-    output = flags(out=folder.path, overwrite=overwrite)
-    with staged() as stage, Progress(progress) as bar:
+    with Folder(out) as folder, staged() as stage, Progress(progress) as bar:
+        output = flags(out=folder.path, overwrite=overwrite)
         job = [*stage.picks(picks), *stage.settings(settings)]
         if master is None:
             program.run(["invert", *job, *output, *flags(threads=threads, memory=memory)], listener=bar.show)
@@ -54,7 +53,7 @@ def invert(
     return result
 
 
-def on_pool(master: str | Client, arguments: list[Any], bar: Progress) -> None:
+def on_pool(master: str | Client, arguments: list[object], bar: Progress) -> None:
     """Runs `steinray invert --master`, and cancels the job if this call is interrupted."""
     with ExitStack() as cleanup:
         client = master if isinstance(master, Client) else cleanup.enter_context(Client(master))

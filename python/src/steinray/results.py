@@ -47,8 +47,19 @@ class Folder:
     def __init__(self, path: File | None) -> None:
         self.path = program.located(tempfile.mkdtemp(prefix="steinray-") if path is None else path)
         self.checksum: bytes | None = None
-        if path is None:
-            weakref.finalize(self, remove, self.path, os.getpid())
+        self._remove = weakref.finalize(self, remove, self.path, os.getpid()) if path is None else None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        """A temporary folder goes at once if filling it fails: a notebook keeps the traceback, which refers to it."""
+        if failure and self._remove:
+            self._remove()
+
+    def __getstate__(self) -> dict[str, object]:
+        """A pickled copy does not own the files."""
+        return vars(self) | {"_remove": None}
 
     def __deepcopy__(self, _: object) -> Self:
         return self
@@ -104,7 +115,7 @@ def load(folder: Folder) -> xr.Dataset:
         with (path / "result.nc").open("rb") as file:
             result = xr.load_dataset(file, engine="scipy")
         summary = json.loads((path / "summary.json").read_bytes())
-        result = result.assign(fit(path)).assign(history(path))
+        result = result.assign(fit(path, summary)).assign(history(path))
         result.attrs |= attributes(summary) | {"settings": (path / "job.toml").read_text(encoding="utf-8")}
     except (OSError, ValueError, LookupError, TypeError) as error:
         raise InputError(f"{path} is not a whole result ({error}); restore it from a copy") from None
@@ -120,11 +131,14 @@ def attributes(summary: dict[str, Any]) -> dict[str, object]:
     return plain | flags | {key: "\n".join(summary[key]) for key in ("notes", "warnings")}
 
 
-def fit(folder: Path) -> dict[str, xr.Variable]:
+def fit(folder: Path, summary: dict[str, Any]) -> dict[str, xr.Variable]:
     """The variables on `pick`, which is the row of the pick table, from 0."""
     fitted, rows = read_table(folder / "fit.csv"), read_table(folder / "picks.csv")
-    if fitted.empty:
+    # A job that is still running has not predicted its picks yet.
+    if fitted.empty and not summary["finished"]:
         return {}
+    if len(fitted) != summary["picks"]:
+        raise ValueError(f"fit.csv has {len(fitted)} of its {summary['picks']} rows")
     rows = rows[rows["valid"] == 1]
     shared = [name for name in rows if name in fitted]
 
@@ -152,7 +166,9 @@ def described(dimension: str, values: "pd.Series[Any]", meaning: str, units: str
 
 
 def read_table(source: Path | IO[str]) -> pd.DataFrame:
-    return pd.read_csv(source, float_precision="round_trip")
+    # Before 3.1, pandas may get a number's last digit wrong unless it is asked not to.
+    is_exact = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+    return pd.read_csv(source) if is_exact else pd.read_csv(source, float_precision="round_trip")
 
 
 def table(result: Result, name: str = "fit") -> pd.DataFrame:
