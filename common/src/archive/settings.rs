@@ -6,7 +6,7 @@ use std::io::{self, Write};
 
 use rmpv::Value;
 
-use super::{RESULT, body};
+use super::{HEADER, RESULT, body};
 use crate::outcome::Outcome;
 use crate::settings::Settings;
 
@@ -35,19 +35,37 @@ pub(super) fn drop_unknown(result: &mut Cow<'_, [u8]>) {
 }
 
 fn drop_one(settings: &mut Value) -> Option<bool> {
-    let bytes = body::encode(settings);
-    let read: Result<Settings, _> = serde_path_to_error::deserialize(&mut rmp_serde::Deserializer::new(&bytes[..]));
+    // By way of TOML, for which the many types of `Settings` are compiled already.
+    let read: Result<Settings, _> = serde_path_to_error::deserialize(as_toml(settings).as_table()?.clone());
     let error = read.err()?;
     let path = error.path().to_string();
     let names: Vec<&str> = path.split('.').collect();
     let (key, section) = names.split_last()?;
-    let is_unknown = section == ["input"] || error.inner().to_string().starts_with("unknown field");
+    let is_unknown = section == ["input"] || error.inner().message().starts_with("unknown field");
     Some(is_unknown && body::retain(body::field(settings, section)?, |name| name != *key))
+}
+
+/// The same value in TOML. That has no nil, so a key that holds one is taken out of both: it is unset either way.
+fn as_toml(value: &mut Value) -> toml::Value {
+    match value {
+        Value::Map(entries) => {
+            entries.retain(|(_, value)| !value.is_nil());
+            let name = |key: &Value| key.as_str().map_or_else(|| key.to_string(), String::from);
+            toml::Value::Table(entries.iter_mut().map(|(key, value)| (name(key), as_toml(value))).collect())
+        }
+        Value::Array(items) => toml::Value::Array(items.iter_mut().map(as_toml).collect()),
+        Value::Boolean(truth) => (*truth).into(),
+        Value::Integer(number) => number.as_i64().unwrap_or(i64::MAX).into(),
+        Value::F32(_) | Value::F64(_) => value.as_f64().unwrap_or_default().into(),
+        other => other.as_str().unwrap_or_default().into(),
+    }
 }
 
 /// Encodes a result with only the settings that a client of the first release can read.
 pub fn encode_for_first_release(outcome: &Outcome, writer: impl Write) -> io::Result<()> {
-    let mut result = Cow::Owned(rmp_serde::to_vec_named(outcome).map_err(io::Error::other)?);
+    let mut whole = Vec::new();
+    RESULT.encode(outcome, &mut whole)?;
+    let mut result = Cow::Borrowed(&whole[HEADER..whole.len() - 4]);
     body::edit(&mut result, &PATH, keep_first_release);
     RESULT.frame(writer, |writer| writer.write_all(&result))
 }
@@ -65,7 +83,7 @@ fn keep_first_release(settings: &mut Value) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::archive::{Format, HEADER};
+    use crate::archive::Format;
 
     const STORED: &[u8] = include_bytes!("../../../tests/fixtures/v1/result/ensemble.bin");
 

@@ -1,10 +1,8 @@
 //! Rules that choose a subproblem's penalty from its data.
 
-use std::cell::RefCell;
-
-use rustfft::FftPlanner;
 use rustfft::num_complex::Complex;
 use steinray_common::dense::{add_scaled, dot, eigenvalues, norm};
+use steinray_common::fourier;
 use steinray_common::settings::PenaltyRule;
 
 use super::product;
@@ -66,9 +64,8 @@ pub(super) fn choose(
 
 /// |FFT r|_4^4 / |FFT r|_2^4, least for a white residual. Receivers come in spatial order.
 fn spectral_kurtosis(residual: &[f64]) -> f64 {
-    thread_local!(static PLANNER: RefCell<FftPlanner<f64>> = RefCell::new(FftPlanner::new()));
     let mut spectrum: Vec<Complex<f64>> = residual.iter().map(Complex::from).collect();
-    PLANNER.with_borrow_mut(|planner| planner.plan_fft_forward(residual.len())).process(&mut spectrum);
+    fourier::fft(residual.len()).process(&mut spectrum);
     let power = spectrum.iter().map(Complex::norm_sqr);
     power.clone().map(|p| p * p).sum::<f64>() / power.sum::<f64>().powi(2)
 }
