@@ -11,6 +11,7 @@ fn pages() -> Vec<(PathBuf, String)> {
     pages.map(|path| (path.clone(), std::fs::read_to_string(path).unwrap())).collect()
 }
 
+#[cfg(unix)]
 #[test]
 fn every_page_s_commands_run_in_an_empty_folder() {
     let binary = Path::new(env!("CARGO_BIN_EXE_steinray")).parent().unwrap();

@@ -42,3 +42,12 @@ macro_rules! say {
 }
 
 pub(crate) use say;
+
+/// A warning, as an entry of the log if this process keeps one.
+pub fn warn(message: &str) {
+    if tracing::dispatcher::has_been_set() {
+        tracing::warn!("{message}");
+    } else {
+        say!("warning: {message}");
+    }
+}

@@ -51,6 +51,7 @@ impl Process {
         (&mut self.stdout).lines().next().map(Result::unwrap)
     }
 
+    #[cfg(unix)]
     pub fn signal(&self, name: &str) {
         assert!(
             Command::new("sh").arg("-c").arg(format!("kill -{name} {}", self.child.id())).status().unwrap().success()

@@ -65,6 +65,7 @@ fn a_job_outlives_a_killed_worker_then_all_of_them_and_takes_up_a_late_one() {
     assert!(cluster.read("watch.log").contains("no workers are connected"));
 }
 
+#[cfg(unix)]
 #[test]
 fn a_frozen_workers_tasks_move_and_it_comes_back_when_thawed() {
     let cluster = Cluster::start(&[]);
@@ -85,6 +86,7 @@ fn a_frozen_workers_tasks_move_and_it_comes_back_when_thawed() {
     assert_same_bits(&cluster.fetch(&id), undisturbed_line());
 }
 
+#[cfg(unix)]
 #[test]
 fn a_worker_drains_on_sigterm_and_its_probe_follows_its_connection() {
     let mut cluster = Cluster::start(&[]);
@@ -115,6 +117,7 @@ fn a_worker_drains_on_sigterm_and_its_probe_follows_its_connection() {
     assert!(worker.wait().success());
 }
 
+#[cfg(unix)]
 #[test]
 fn a_killed_master_resumes_and_its_watcher_misses_nothing() {
     let mut cluster = Cluster::start(&["--checkpoint-always"]);

@@ -9,6 +9,7 @@ use crate::support::{outcome, refuse, steinray};
 const INVERT: [&str; 4] = ["invert", "job.toml", "--out", "out"];
 
 /// Freezes a run once it has saved a checkpoint.
+#[cfg(unix)]
 fn interrupted(folder: &Path) -> Process {
     jobs::line(folder);
     let run = Process::start(folder, "invert.log", INVERT.into_iter().chain(["--threads", "1"]));
@@ -27,6 +28,7 @@ fn stderr_of_invert(folder: &Path, overrides: &[&str]) -> String {
     stderr
 }
 
+#[cfg(unix)]
 #[test]
 fn an_interrupted_run_resumes_to_the_same_bits_and_cleans_up() {
     let folder = tempfile::tempdir().unwrap();
@@ -40,6 +42,7 @@ fn an_interrupted_run_resumes_to_the_same_bits_and_cleans_up() {
     assert!(refuse(folder.path(), INVERT).contains("--overwrite"));
 }
 
+#[cfg(unix)]
 #[test]
 fn the_checkpoints_of_another_job_are_not_used() {
     let (folder, overrides) = (tempfile::tempdir().unwrap(), ["solver.seed=7", "solver.iterations=3"]);

@@ -9,5 +9,6 @@ mod jobs;
 mod local;
 mod queue;
 mod released;
+#[cfg(unix)]
 mod soak;
 mod storage;

@@ -11,7 +11,7 @@ use std::io::Write;
 use clap::{CommandFactory, Parser, Subcommand};
 use steinray_common::Result;
 
-use crate::terminal::answer;
+use crate::terminal::{self, answer};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -46,6 +46,7 @@ enum Command {
 
 impl Cli {
     pub fn run(self) -> Result<()> {
+        steinray_common::disk::warn_with(terminal::warn);
         match self.command {
             Command::Service(command) => command.run(),
             Command::Survey(command) => command.run(),

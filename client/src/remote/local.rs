@@ -22,7 +22,8 @@ const KEY: &str = "local";
 pub async fn run(job: Job, options: &RunOptions, state: &Path) -> Result<Outcome> {
     let needed = estimate_memory(&job)?.total(rayon::current_num_threads());
     let config = Config { state: state.to_owned(), limits: Limits::NONE, checkpoint_always: false, single_use: true };
-    let link = Link::InProcess(Master::open(config)?.routes());
+    // The state is only this job's checkpoints, so it is worth going on without a lock.
+    let link = Link::InProcess(Master::open_even_unlocked(config)?.routes());
     let memory = options.memory.unwrap_or_else(|| spare_memory(needed)) as usize;
     let worker =
         Daemon { master: link.clone(), name: "the local worker".into(), memory, connected: Default::default() };

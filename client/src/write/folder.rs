@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
 use serde_json::Value;
-use steinray_common::{Error, Result};
+use steinray_common::{Error, Result, disk};
 
 use crate::terminal::say;
 
@@ -49,7 +49,11 @@ pub fn replace(out: &Path, fill: impl FnOnce(&Path) -> Result<()>) -> Result<()>
     let mut moves: Vec<[PathBuf; 2]> = old.iter().map(|name| [out.join(name), retired.path().join(name)]).collect();
     for name in &new {
         let (staged, target) = (stage.path().join(name), out.join(name));
-        File::options().write(true).open(&staged).and_then(|file| file.sync_all()).map_err(Error::io(&target))?;
+        File::options()
+            .write(true)
+            .open(&staged)
+            .and_then(|file| disk::sync(&file, out))
+            .map_err(Error::io(&target))?;
         if !old.contains(name) && target.symlink_metadata().is_ok() {
             let aside = unused_name(out, name);
             say!("warning: {} is not part of a result; it is now {}", target.display(), aside.display());

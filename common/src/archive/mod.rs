@@ -14,7 +14,9 @@ use serde::de::DeserializeOwned;
 
 use self::migrations::{MIGRATIONS, migrate};
 pub use self::settings::encode_for_first_release;
-use crate::{Error, Result};
+use crate::job::Job;
+use crate::outcome::Outcome;
+use crate::{Error, Result, disk};
 
 const MAGIC: &[u8; 8] = b"steinray";
 const HEADER: usize = 16;
@@ -29,6 +31,15 @@ pub struct Format {
 
 /// An `Outcome`.
 pub const RESULT: Format = Format { tag: *b"rslt", version: 1 };
+
+type Decode<T> = fn(Format, &[u8], &str) -> Result<T>;
+type Encode<T> = fn(Format, &T, &mut dyn Write) -> std::io::Result<()>;
+
+/// Has the serde code of a job and of a result compiled once, here. It is large, and master and client would each
+/// compile their own copy, but rustc shares an `#[inline(never)]` function's instances with the crates downstream.
+#[used]
+static COMPILED_HERE: (Decode<Job>, Decode<Outcome>, Encode<Job>, Encode<Outcome>) =
+    (Format::decode, Format::decode, Format::write, Format::write);
 
 struct Checksummed<W> {
     inner: W,
@@ -48,7 +59,12 @@ impl<W: Write> Write for Checksummed<W> {
 }
 
 impl Format {
-    pub fn encode(self, value: &impl Serialize, writer: impl Write) -> std::io::Result<()> {
+    pub fn encode(self, value: &impl Serialize, mut writer: impl Write) -> std::io::Result<()> {
+        self.write(value, &mut writer)
+    }
+
+    #[inline(never)]
+    fn write<T: Serialize>(self, value: &T, writer: &mut dyn Write) -> std::io::Result<()> {
         self.frame(writer, |writer| {
             rmp_serde::encode::write_named(writer, value).map_err(|error| match error {
                 rmp_serde::encode::Error::InvalidValueWrite(cause) => cause.into(),
@@ -89,6 +105,7 @@ impl Format {
     ///
     /// A result is read without the settings that only a later release knows, since they have done their work.
     /// Any other file that has some is refused: a job run without them would be another job.
+    #[inline(never)]
     pub fn decode<T: DeserializeOwned>(self, bytes: &[u8], name: &str) -> Result<T> {
         self.check(bytes, name)?;
         let refused = |cause: String| Error::Damaged(format!("{name}: {cause}"));
@@ -114,10 +131,9 @@ impl Format {
         let write = || {
             let file = File::create(&partial)?;
             self.encode(value, &file)?;
-            file.sync_all()?;
+            disk::sync(&file, path)?;
             std::fs::rename(&partial, path)?;
-            // The rename itself is durable only once its folder is synced, which not every system allows.
-            path.parent().and_then(|folder| File::open(folder).ok()).map_or(Ok(()), |folder| folder.sync_all())
+            disk::sync_name(path)
         };
         write().inspect_err(|_| drop(std::fs::remove_file(&partial))).map_err(Error::io(path))
     }

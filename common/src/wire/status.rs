@@ -7,6 +7,10 @@ use tonic::{Code, Status};
 
 use crate::Error;
 
+const AUTHORITY_AS_SERVER: &str = "its certificate is marked as an authority's (CaUsedAsEndEntity), which a server may \
+    not present as its own. Make it again, giving `openssl req -x509` the options `-addext \
+    basicConstraints=critical,CA:FALSE -addext subjectAltName=DNS:HOST`, or run deploy/make-tokens.sh";
+
 impl From<Error> for Status {
     fn from(error: Error) -> Self {
         let code = match &error {
@@ -31,6 +35,8 @@ pub fn is_transient(status: &Status) -> bool {
 pub fn explain(status: &Status) -> String {
     let innermost = std::iter::successors(status.source(), |&cause| cause.source()).last();
     match innermost {
+        // rustls has no words of its own for this, and it is what `openssl req -x509` makes by default.
+        Some(cause) if cause.to_string().contains("CaUsedAsEndEntity") => AUTHORITY_AS_SERVER.to_owned(),
         Some(cause) => cause.to_string(),
         None if status.message().is_empty() => status.code().description().to_owned(),
         None => status.message().to_owned(),

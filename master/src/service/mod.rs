@@ -1,6 +1,7 @@
 //! The gRPC services, the scheduler and the job store.
 
 mod arrays;
+mod connections;
 mod job_api;
 mod jobs;
 mod layers;
@@ -22,12 +23,11 @@ use steinray_proto::worker_service_server::WorkerServiceServer;
 use tokio::net::TcpListener;
 use tonic::Status;
 use tonic::service::Routes;
-use tonic::transport::server::TcpIncoming;
 use tonic::transport::{Identity, Server, ServerTlsConfig};
 use tower::ServiceBuilder;
 
 use self::job_api::JobApi;
-use self::jobs::Jobs;
+use self::jobs::{Jobs, Locking};
 pub use self::layers::Access;
 use self::layers::{AccessLayer, LimitLayer, TraceLayer};
 pub use self::listing::{job_json, listing_json};
@@ -83,8 +83,18 @@ pub struct Listener {
 impl Master {
     /// Takes the state folder and resumes the jobs in it.
     pub fn open(config: Config) -> Result<Self> {
+        Self::start(config, Locking::Required)
+    }
+
+    /// As `open`, but where the file system has no locks it goes on without one. The caller must then see to it that
+    /// no other master uses the folder.
+    pub fn open_even_unlocked(config: Config) -> Result<Self> {
+        Self::start(config, Locking::WherePossible)
+    }
+
+    fn start(config: Config, locking: Locking) -> Result<Self> {
         let metrics = Arc::new(Metrics::default());
-        let jobs = Jobs::open(config, Scheduler::new(metrics.clone()), metrics)?;
+        let jobs = Jobs::open(config, locking, Scheduler::new(metrics.clone()), metrics)?;
         let weak = Arc::downgrade(&jobs);
         std::thread::Builder::new().name("upkeep".into()).spawn(|| upkeep(weak)).map_err(Error::io("a thread"))?;
         Ok(Self { jobs })
@@ -121,7 +131,7 @@ impl Master {
             .add_service(reflection().build_v1alpha().map_err(|error| failed(&error))?);
         let layers = ServiceBuilder::new().layer(TraceLayer).layer(AccessLayer(Arc::new(access)));
         let router = grpc.into_axum_router().merge(web::routes(self.jobs.clone())).layer(layers);
-        let incoming = TcpIncoming::from(socket).with_nodelay(Some(true));
+        let incoming = connections::accept(socket);
         tokio::select! {
             served = server.add_routes(router.into()).serve_with_incoming(incoming) => served.map_err(|error| failed(&error)),
             () = stop => Ok(()),

@@ -10,6 +10,7 @@ use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
 
+use super::connections;
 use super::jobs::Jobs;
 use super::scheduler::{Answer, Shipment, WorkerId};
 
@@ -27,6 +28,7 @@ impl WorkerService for WorkerApi {
     type WorkStream = ReceiverStream<Result<Orders, Status>>;
 
     async fn work(&self, request: Request<Streaming<Report>>) -> Result<Response<Self::WorkStream>, Status> {
+        connections::admit_worker(request.extensions())?;
         let mut inbox = Inbox(request.into_inner());
         let hello = check_hello(inbox.next().await?.and_then(|report| report.hello))?;
         let (id, shipments) = self.jobs.scheduler.board().join(&hello);

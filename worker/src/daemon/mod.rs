@@ -18,6 +18,9 @@ pub use self::health::{READY, serve_health};
 /// The pause before dialling again doubles from the first of these to the second.
 const BACKOFF: [Duration; 2] = [Duration::from_millis(100), Duration::from_secs(3)];
 
+/// The pause after a master has said that it has no room for more workers.
+const WHEN_FULL: Duration = Duration::from_secs(20);
+
 /// Computes on rayon's global pool, so that tokio's threads stay free for heartbeats.
 pub struct Daemon {
     pub master: Link,
@@ -58,6 +61,9 @@ impl Daemon {
                     tracing::warn!(%master, cause, "no connection to the master; dialling until there is one");
                 }
                 last_cause = cause;
+                if status.code() == Code::ResourceExhausted {
+                    pause = WHEN_FULL;
+                }
             }
             if drain.run_until_cancelled(tokio::time::sleep(jittered(pause))).await.is_none() {
                 return Ok(());

@@ -30,6 +30,9 @@ pub struct MasterCommand {
     /// Save a checkpoint after every iteration, however long that takes
     #[arg(long)]
     checkpoint_always: bool,
+    /// Go on if the state folder's file system has no locks; nothing then keeps a second master out of it
+    #[arg(long)]
+    allow_unlocked: bool,
     #[command(flatten)]
     logging: Logging,
     #[command(flatten, next_help_heading = "Access")]
@@ -103,7 +106,7 @@ impl MasterCommand {
         let served = runtime.block_on(async {
             let mut stop = stop_signals()?;
             let listener = bind(self.listen, access).await?;
-            let master = Master::open(config)?;
+            let master = if self.allow_unlocked { Master::open_even_unlocked(config) } else { Master::open(config) }?;
             tracing::info!(url = listener.url, version = wire::VERSION, "listening");
             print(&listener.url).ok();
             master.serve(listener, stop()).await?;

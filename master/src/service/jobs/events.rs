@@ -8,7 +8,7 @@ use prost::Message;
 use serde_bytes::{ByteBuf, Bytes};
 use steinray_common::archive::Format;
 use steinray_common::wire::CHUNK;
-use steinray_common::{Error, Result};
+use steinray_common::{Error, Result, disk};
 use steinray_proto::Event;
 use steinray_proto::event::Kind;
 
@@ -66,11 +66,13 @@ impl EventLog {
     }
 
     fn write(&mut self) -> io::Result<()> {
-        let mut file = File::options().create(true).append(true).open(&self.path)?;
+        // Not for appending: Windows cannot shorten a file that is open only for that.
+        let mut file = File::options().create(true).write(true).truncate(false).open(&self.path)?;
         let mut end = self.offsets[self.written()];
         if file.metadata()?.len() > end {
             file.set_len(end)?;
         }
+        file.seek(SeekFrom::Start(end))?;
         while let Some(event) = self.unwritten.first() {
             let mut entry = Vec::new();
             EVENT.encode(&Bytes::new(&event.encode_to_vec()), &mut entry)?;
@@ -84,7 +86,8 @@ impl EventLog {
 
     /// Makes what has been appended survive a power cut.
     pub fn sync(&self) -> Result<()> {
-        File::options().append(true).open(&self.path).and_then(|file| file.sync_data()).map_err(Error::io(&self.path))
+        let file = File::options().write(true).open(&self.path);
+        file.and_then(|file| disk::sync(&file, &self.path)).map_err(Error::io(&self.path))
     }
 
     /// About a chunk's worth of events from `position` on. Empty only if there are none.

@@ -17,6 +17,7 @@ use steinray_proto as proto;
 use tonic::Status;
 
 pub(super) use self::entry::Entry;
+pub use self::store::Locking;
 use self::store::{Record, Store};
 use super::metrics::Metrics;
 use super::scheduler::Scheduler;
@@ -38,8 +39,13 @@ pub(super) struct Jobs {
 
 impl Jobs {
     /// Jobs that had not ended start again from their checkpoints.
-    pub fn open(config: Config, scheduler: Scheduler, metrics: Arc<Metrics>) -> Result<Arc<Self>, Error> {
-        let store = Store::open(&config.state)?;
+    pub fn open(
+        config: Config,
+        locking: Locking,
+        scheduler: Scheduler,
+        metrics: Arc<Metrics>,
+    ) -> Result<Arc<Self>, Error> {
+        let store = Store::open(&config.state, locking)?;
         let load = |folder| Entry::load(folder).map(Arc::new);
         let mut stored = store.folders()?.into_iter().map(load).collect::<Result<Vec<_>, _>>()?;
         stored.sort_by(|a, b| a.submitted.total_cmp(&b.submitted));

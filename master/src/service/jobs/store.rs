@@ -10,7 +10,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use steinray_common::archive::Format;
 use steinray_common::job::Job;
-use steinray_common::{Error, Result};
+use steinray_common::{Error, Result, disk};
 use steinray_proto::JobState;
 
 const JOB: Format = Format { tag: *b"job ", version: 2 };
@@ -62,6 +62,13 @@ impl Record {
     }
 }
 
+/// What to do on a file system that has no locks.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Locking {
+    Required,
+    WherePossible,
+}
+
 pub struct Store {
     jobs: PathBuf,
     /// The system lets go of it when the process ends, however that happens.
@@ -69,17 +76,27 @@ pub struct Store {
 }
 
 impl Store {
-    pub fn open(state: &Path) -> Result<Self> {
+    pub fn open(state: &Path, locking: Locking) -> Result<Self> {
         let (jobs, path) = (state.join("jobs"), state.join("lock"));
         fs::create_dir_all(&jobs).map_err(Error::io(state)).map_err(explain_full_disk)?;
-        let lock = File::options().create(true).append(true).open(&path).map_err(Error::io(&path))?;
+        // Windows cannot lock a file that is open only for appending.
+        let lock = File::options().create(true).write(true).truncate(false).open(&path).map_err(Error::io(&path))?;
         match lock.try_lock() {
             Ok(()) => Ok(Self { jobs, _lock: lock }),
             Err(TryLockError::WouldBlock) => Err(Error::input(format!(
                 "{}: this state folder is in use by another master or `invert`; stop that one, or choose another folder",
                 state.display()
             ))),
-            Err(TryLockError::Error(cause)) => Err(Error::io(path)(cause)),
+            Err(TryLockError::Error(cause)) if !disk::is_unsupported(&cause) => Err(Error::io(path)(cause)),
+            Err(TryLockError::Error(cause)) if locking == Locking::Required => Err(Error::input(format!(
+                "{}: this file system cannot lock files ({cause}), so a second master could damage the jobs here; \
+                 choose another --state, or pass --allow-unlocked and see to it that there is only one",
+                state.display()
+            ))),
+            Err(TryLockError::Error(_)) => {
+                disk::warn(state, "cannot lock files, so nothing stops a second run from using the same folder");
+                Ok(Self { jobs, _lock: lock })
+            }
         }
     }
 
@@ -119,8 +136,7 @@ impl Store {
 /// A rename that survives a power cut, where the system can promise that.
 fn rename(from: &Path, to: &Path) -> Result<()> {
     fs::rename(from, to).map_err(Error::io(from))?;
-    let parent = to.parent().and_then(|parent| File::open(parent).ok());
-    parent.map_or(Ok(()), |parent| parent.sync_all()).map_err(Error::io(to))
+    disk::sync_name(to).map_err(Error::io(to))
 }
 
 /// What was found of a file that a job can do without.
