@@ -177,6 +177,20 @@ def test_check_and_query_are_the_command_lines(line: xr.Dataset, binary: Path, t
     np.testing.assert_allclose(steinray.query(folder, well=60).velocity, line.velocity.sel(x=60), rtol=1e-5)
 
 
+def test_bedrock_is_found_and_boreholes_arrive_by_either_route(site: Site) -> None:
+    # 6 m of soil at 500 m/s, over rock at 2,000 m/s.
+    offset = (survey().source_x - survey().receiver_x).abs()
+    table = survey().assign(time=np.minimum(offset / 500, offset / 2000 + 12 * np.sqrt(500**-2 - 2000**-2)))
+    settings = {"grid.spacing": [4.0, 1.5], "noise.sigma": 0.0005, "prior.interfaces": 1, "solver.particles": 6}
+    contacts = pd.DataFrame({"x": [40.0], "depth": [6.0], "error": [0.2]})
+    result = steinray.invert(table, settings | {"wells.contacts": contacts})
+    bedrock = steinray.query(result, bedrock=True)
+    np.testing.assert_allclose(bedrock.below_ground, result.bedrock_depth, rtol=1e-4)
+    assert abs(steinray.query(result, interface=1, at=70).below_ground.item() - 6) < 1.5
+    with site.client() as client:
+        assert client.submit(table, settings, contacts=contacts).result().particles.equals(result.particles)
+
+
 def test_forward_matches_the_closed_form_and_the_fit(line: xr.Dataset) -> None:
     picks = survey().sample(frac=1, random_state=0)
     x, z = xr.Variable("x", np.arange(121.0)), xr.Variable("z", np.arange(61.0))
@@ -211,6 +225,8 @@ def test_three_decimals_are_not_taken_for_thousands() -> None:
         (lambda _: steinray.example("moon"), "refraction"),
         (lambda _: steinray.open(ROOT / "docs"), "holds no result.nc"),
         (lambda line: steinray.table(line, "delays"), "it has diagnostics, fit"),
+        (lambda line: steinray.query(line, bedrock=True), "`depth_to`"),
+        (lambda line: steinray.query(line, interface=2, at=60), "`depth_to`"),
         (lambda line: steinray.query(line), "ask one question"),
         (lambda line: steinray.query(line, depth_to=-1), "above 0"),
         (lambda line: steinray.query(line, well=-500), "outside the model"),

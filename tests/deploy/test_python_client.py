@@ -220,6 +220,9 @@ GRID = xr.DataArray(np.full((3, 2), 900.0), {"z": [0, 10, 20], "x": [0, 100]})
         ({"initial": GRID}, "no dimension `particle`"),
         ({"topography": [0, 1, 2]}, "a row of x"),
         ({"seafloor": [[0, 1, 2]]}, "the same as the picks'"),
+        ({"logs": {"x": [5], "depth": [2]}}, "a table of x, depth, velocity"),
+        ({"contacts": {"x": [5], "depth": [2, 3]}}, "one value of each column"),
+        ({"contacts": {"x": [5], "depth": [2], "interface": [-1]}}, "counts from 1"),
     ],
 )
 def test_bad_input_names_its_cause(client: Client, changes: dict[str, Any], message: str) -> None:

@@ -60,17 +60,21 @@ class Client:
         initial: Grid | None = None,
         topography: ArrayLike | None = None,
         seafloor: ArrayLike | None = None,
+        contacts: Table | None = None,
+        logs: Table | None = None,
     ) -> Job:
         """Queues a job, and returns once the master has checked and stored it.
 
         `settings` are those of a job file, nested or under dotted keys. The same job under the same `key` is queued
         only once. The other arguments stand for the files that settings can name: `start`, `truth` and `mask` are
-        grids on (z, [y,] x), `initial` has a first axis of particles, and the surfaces are rows of x, [y,] z.
+        grids on (z, [y,] x), `initial` has a first axis of particles, the surfaces are rows of x, [y,] z, and
+        `contacts` and `logs` are tables of boreholes.
         """
         picks = picks if isinstance(picks, Picks) else Picks.from_table(picks)
         grids = {"start": start, "truth": truth, "mask": mask, "initial": initial}
         surfaces = {"topography": topography, "seafloor": seafloor}
-        attachments = {argument: data for argument, data in (grids | surfaces).items() if data is not None}
+        wells = {"contacts": contacts, "logs": logs}
+        attachments = {argument: data for argument, data in (grids | surfaces | wells).items() if data is not None}
         # Made beforehand, since gRPC hides an error raised while it iterates. The key makes a second attempt safe.
         parts = list(upload.messages(picks, Settings(settings or {}), attachments, name, key or uuid.uuid4().hex))
         link = self._connection

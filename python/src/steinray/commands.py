@@ -49,7 +49,7 @@ def invert(
             on_pool(master, [*job, *output], bar)
     result = results.load(folder)
     for warning in result.attrs["warnings"].splitlines():
-        log.warning("%s", program.reworded(warning))
+        program.log_warning({"warning": warning})
     return result
 
 

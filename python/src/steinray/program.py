@@ -15,7 +15,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import IO, Any
 
-from .connection import File
+from .connection import File, log
 from .errors import InputError, JobFailedError, LimitError, SteinrayError
 
 Event = dict[str, Any]
@@ -47,11 +47,16 @@ def installed() -> str | None:
     return next((str(place) for place in places if place.is_file()), None)
 
 
+def log_warning(event: Event) -> None:
+    if "warning" in event:
+        log.warning("%s", reworded(event["warning"]))
+
+
 def run(
     arguments: Sequence[object],
     *,
     variables: Mapping[str, str | None] | None = None,
-    listener: Callable[[Event], None] = lambda _: None,
+    listener: Callable[[Event], None] = log_warning,
 ) -> str:
     """Runs a command, shows `listener` its events, and returns its output. None in `variables` unsets one.
 
@@ -114,7 +119,7 @@ def parsed(line: str) -> Event:
     if line.startswith('{"'):
         with suppress(ValueError):
             return dict(json.loads(line))
-    return {"text": line}
+    return {"warning": line.removeprefix("warning: ")} if line.startswith("warning: ") else {"text": line}
 
 
 def crash(status: int, last_lines: str) -> SteinrayError:

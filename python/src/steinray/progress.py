@@ -5,8 +5,7 @@ from typing import Any, Self
 
 from tqdm import tqdm
 
-from .connection import log
-from .program import Event, reworded
+from .program import Event, log_warning, reworded
 
 BAR = "{desc}: {n_fmt}/{total_fmt} |{bar:20}| {elapsed}<{remaining}{postfix}"
 
@@ -26,12 +25,11 @@ class Progress:
             self._bar.close()
 
     def show(self, event: Event) -> None:
-        text = reworded(event.get("text", ""))
-        if text.startswith("warning: "):
+        if "warning" in event:
             with tqdm.external_write_mode(file=sys.stderr):
-                log.warning("%s", text.removeprefix("warning: "))
-        elif self._visible and text:
-            tqdm.write(text, file=sys.stderr)
+                log_warning(event)
+        elif self._visible and "text" in event:
+            tqdm.write(reworded(event["text"]), file=sys.stderr)
         elif self._visible and "iteration" in event:
             self._step(event)
 

@@ -1,13 +1,15 @@
 """A job as the messages of `SubmitJob`, each well inside gRPC's limit of 4 MiB."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+import pandas as pd
+from numpy.typing import NDArray
 
 from . import grids
 from .errors import InputError
-from .picks import Picks, positions
+from .picks import Picks, Table, numbers, positions
 from .settings import Settings
 from .v1 import jobs_pb2 as api
 
@@ -22,6 +24,13 @@ KEYS = {
     "initial": "solver.initial",
     "topography": "grid.topography",
     "seafloor": "grid.seafloor",
+    "contacts": "wells.contacts",
+    "logs": "wells.logs",
+}
+# The columns that each table of boreholes needs, and those that it may have.
+WELL_COLUMNS = {
+    "contacts": (["x", "depth"], ["y", "error", "interface"]),
+    "logs": (["x", "depth", "velocity"], ["y", "error"]),
 }
 ROLES = {
     "start": api.Field.ROLE_START,
@@ -32,7 +41,7 @@ ROLES = {
 
 
 def messages(
-    picks: Picks, settings: Settings, attachments: dict[str, ArrayLike], name: str, key: str
+    picks: Picks, settings: Settings, attachments: dict[str, Any], name: str, key: str
 ) -> Iterator[api.SubmitJobRequest]:
     for argument in attachments:
         settings.attach(KEYS[argument], argument)
@@ -53,6 +62,8 @@ def messages(
                 yield from pieces(ROLES[argument], particle)
         elif argument in ROLES:
             yield from pieces(ROLES[argument], grids.field(argument, data, picks.vertical))
+        elif argument in WELL_COLUMNS:
+            yield from wells(argument, data, picks, settings)
         else:
             yield from surface(argument, positions(argument, data) * settings.metres, picks)
 
@@ -70,6 +81,26 @@ def surface(argument: str, places: NDArray[np.float64], picks: Picks) -> Iterato
     for rows in blocks(len(places), ROWS):
         part = points(places[rows])
         yield api.SubmitJobRequest(topography=part) if argument == "topography" else api.SubmitJobRequest(seafloor=part)
+
+
+def wells(argument: str, table: Table, picks: Picks, settings: Settings) -> Iterator[api.SubmitJobRequest]:
+    needed, optional = WELL_COLUMNS[argument]
+    needed = [*needed, "y"] if picks.sources.shape[1] == 3 else needed
+    if not isinstance(table, pd.DataFrame | Mapping) or not {*needed} <= {*table} <= {*needed, *optional}:
+        raise InputError(f"`{argument}` is a table of {', '.join(needed)}, and may also have {', '.join(optional)}")
+    columns = {str(name): numbers(f"{argument}.{name}", table[name]) for name in table}
+    if any(values.shape != (columns["x"].size,) for values in columns.values()):
+        raise InputError(f"`{argument}` needs one value of each column in each row")
+    rows = pd.DataFrame(columns).fillna({"error": 0, "interface": 0})
+    lengths = ("x", "y", "depth", "error") if argument == "contacts" else ("x", "y", "depth")
+    rows[[name for name in columns if name in lengths]] *= settings.metres
+    if "interface" in rows:
+        if not rows["interface"].isin(range(1000)).all():
+            raise InputError("`contacts.interface` counts from 1 at the top; leave it empty for the bedrock")
+        rows = rows.astype({"interface": int})
+    for block in blocks(len(rows), ROWS):
+        part: dict[str, Any] = {argument: rows[block].to_dict("records")}
+        yield api.SubmitJobRequest(**part)
 
 
 def points(places: NDArray[np.float64]) -> api.Points:
