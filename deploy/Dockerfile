@@ -1,4 +1,5 @@
-# The steinray image. build-image.sh lays out its context: the binary and its libraries in root/, and an empty state/.
+# The steinray image. build-image.sh lays out its context: the binary, its libraries and tmp/ in root/,
+# and an empty state/.
 FROM scratch
 COPY root/ /
 # A new volume takes its owner from the folder that it covers.

@@ -3,7 +3,8 @@
 #
 #   deploy/build-image.sh [BINARY]
 #
-# Without BINARY it builds one with cargo. The image is tagged $STEINRAY_IMAGE, or steinray:latest.
+# Without BINARY it builds one with cargo. The image is tagged $STEINRAY_IMAGE, or else steinray:VERSION, which is what
+# compose.yaml and the kustomization ask for, and steinray:latest.
 set -euo pipefail
 umask 022
 
@@ -13,7 +14,6 @@ fail() {
 }
 
 deploy=$(cd "$(dirname "$0")" && pwd)
-image=${STEINRAY_IMAGE:-steinray:latest}
 [[ $(uname) == Linux ]] || fail "the image takes its binary and libraries from this machine, so build it on Linux"
 
 if (($# == 0)); then
@@ -22,11 +22,14 @@ if (($# == 0)); then
     set -- "$target/release/steinray"
 fi
 [[ $# == 1 && -f $1 && -x $1 ]] || fail "\`$*\` is not a program; name the steinray binary, or nothing to build one"
+version=$("$(realpath "$1")" --version) || fail "$1 does not start"
+image=${STEINRAY_IMAGE:-steinray:${version##* }}
 
 context=$(mktemp -d)
 trap 'rm -rf "$context"' EXIT
 root=$context/root
 mkdir -p "$context/state" "$root/etc"
+install -d -m 1777 "$root/tmp"
 install -D "$1" "$root/usr/bin/steinray"
 if command -v strip >/dev/null; then
     strip "$root/usr/bin/steinray"
@@ -45,5 +48,6 @@ done
 echo "hosts: files dns" >"$root/etc/nsswitch.conf"
 
 docker build --quiet --tag "$image" --file "$deploy/Dockerfile" "$context" >/dev/null
-version=$(docker run --rm --network none "$image" --version) || fail "$1 does not start in the image $image"
+docker run --rm --network none "$image" --version >/dev/null || fail "$1 does not start in the image $image"
+[[ -n ${STEINRAY_IMAGE:-} ]] || docker tag "$image" steinray:latest
 echo "Built $image, with $version." >&2

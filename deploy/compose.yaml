@@ -4,7 +4,8 @@
 #   docker compose -f deploy/compose.yaml up -d --scale worker=3
 
 x-steinray: &steinray
-  image: ${STEINRAY_IMAGE:-steinray:latest}
+  # One release, so that a worker added next month still matches the master.
+  image: ${STEINRAY_IMAGE:-steinray:0.1.0}
   restart: unless-stopped
   read_only: true
   cap_drop: [ALL]
@@ -26,26 +27,29 @@ services:
       - --state=/state
       - --token-file=/run/secrets/client_token
       - --worker-token-file=/run/secrets/worker_token
-    secrets: [client_token, worker_token]
+      - --tls-cert=/run/secrets/certificate
+      - --tls-key=/run/secrets/key
+    secrets: [client_token, worker_token, certificate, key]
     volumes: ["state:/state"]
     networks: [default, pool]
     ports: ["127.0.0.1:${STEINRAY_PORT:-7461}:7461"]
     healthcheck:
       <<: *health
-      test: [CMD, steinray, health, "--master=http://127.0.0.1:7461"]
+      test: [CMD, steinray, health, "--master=https://127.0.0.1:7461", --tls-ca=/run/secrets/certificate]
 
   # No depends_on: a worker dials until there is a master.
   worker:
     <<: *steinray
     command:
       - worker
-      - --master=http://master:7461
+      - --master=https://master:7461
+      - --tls-ca=/run/secrets/certificate
       - --token-file=/run/secrets/worker_token
       - --threads=${STEINRAY_WORKER_THREADS:-1}
       - --health=127.0.0.1:7462
     # A worker sizes its caches from this limit.
     mem_limit: ${STEINRAY_WORKER_MEMORY:-2g}
-    secrets: [worker_token]
+    secrets: [worker_token, certificate]
     networks: [pool]
     # While the master is down, Docker would pass its name to an outside name server, which may know another `master`.
     dns: 127.0.0.1
@@ -65,3 +69,7 @@ secrets:
     file: ${STEINRAY_SECRETS:-./secrets}/client.token
   worker_token:
     file: ${STEINRAY_SECRETS:-./secrets}/worker.token
+  certificate:
+    file: ${STEINRAY_SECRETS:-./secrets}/master.pem
+  key:
+    file: ${STEINRAY_SECRETS:-./secrets}/master.key

@@ -12,11 +12,12 @@ labels:
       app.kubernetes.io/name: steinray
     includeSelectors: true
 
-# Name the registry that you pushed the image to. Master and workers must be of one release.
+# Name the registry that you pushed the image to. The tag is one release, so that a worker that the autoscaler adds
+# next month still matches the master.
 images:
   - name: steinray
     newName: steinray
-    newTag: latest
+    newTag: 0.1.0
 
 patches:
   - path: unprivileged.yaml

@@ -35,6 +35,8 @@ spec:
             - --state=/state
             - --token-file=/tokens/client.token
             - --worker-token-file=/tokens/worker.token
+            - --tls-cert=/tokens/master.pem
+            - --tls-key=/tokens/master.key
             - --log-json
           ports:
             - name: api
@@ -43,18 +45,21 @@ spec:
           resources:
             requests: { cpu: "2", memory: 16Gi }
             limits: { cpu: "4", memory: 16Gi }
-          # It reads its stored jobs before it answers.
+          # Kubernetes' own gRPC probes do not speak TLS. The master reads its stored jobs before it answers.
           startupProbe:
-            grpc: { port: 7461 }
+            exec:
+              command: [steinray, health, "--master=https://127.0.0.1:7461", --tls-ca=/tokens/master.pem]
             periodSeconds: 2
-            timeoutSeconds: 5
+            timeoutSeconds: 10
             failureThreshold: 150
           readinessProbe:
-            grpc: { port: 7461 }
-            timeoutSeconds: 5
+            exec:
+              command: [steinray, health, "--master=https://127.0.0.1:7461", --tls-ca=/tokens/master.pem]
+            timeoutSeconds: 10
           livenessProbe:
-            grpc: { port: 7461 }
-            timeoutSeconds: 5
+            exec:
+              command: [steinray, health, "--master=https://127.0.0.1:7461", --tls-ca=/tokens/master.pem]
+            timeoutSeconds: 10
             failureThreshold: 6
           volumeMounts:
             - { name: state, mountPath: /state }

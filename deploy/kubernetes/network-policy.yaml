@@ -1,4 +1,4 @@
-# Without TLS the tokens travel in the clear, so only pods of this namespace may dial in, and only to the master's port.
+# Only pods of this namespace may dial in, and only to the master's port.
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
 metadata:

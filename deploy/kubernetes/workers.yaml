@@ -20,7 +20,8 @@ spec:
           image: steinray
           args:
             - worker
-            - --master=http://steinray-master:7461
+            - --master=https://steinray-master:7461
+            - --tls-ca=/tokens/master.pem
             - --token-file=/tokens/worker.token
             - --health=0.0.0.0:7462
             - --log-json
@@ -45,6 +46,7 @@ spec:
             defaultMode: 0440
             items:
               - { key: worker.token, path: worker.token }
+              - { key: master.pem, path: master.pem }
 ---
 apiVersion: autoscaling/v2
 kind: HorizontalPodAutoscaler

@@ -1,6 +1,7 @@
 """The image and compose.yaml, on a real Docker daemon."""
 
 import json
+import os
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -8,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import pytest
-from harness import DEPLOY, attempt, free_port, local_result, long_job, run, until
+from harness import DEPLOY, SETTINGS, attempt, free_port, job_arguments, local_result, long_job, run, survey, until
 
 from steinray import AccessError, Client
 
@@ -39,7 +40,7 @@ class Stack:
         self.secrets = folder / "secrets"
         run(DEPLOY / "make-tokens.sh", self.secrets)
         port = free_port()
-        self.url = f"http://127.0.0.1:{port}"
+        self.url = f"https://127.0.0.1:{port}"
         self.variables = {"STEINRAY_IMAGE": image, "STEINRAY_PORT": port, "STEINRAY_SECRETS": self.secrets}
         slow = folder / "slow.yaml"
         slow.write_text(json.dumps({"services": {"worker": {"cpus": SLOW}}}))
@@ -54,8 +55,12 @@ class Stack:
     def token(self, role: str) -> str:
         return (self.secrets / f"{role}.token").read_text()
 
+    def client(self, role: str) -> Client:
+        return Client(self.url, token=self.token(role), tls_ca=self.secrets / "master.pem", patience=60)
+
     def steinray(self, binary: Path, *arguments: object) -> str:
-        return run(binary, *arguments, STEINRAY_MASTER=self.url, STEINRAY_TOKEN=self.token("client"))
+        access = {"STEINRAY_TOKEN": self.token("client"), "STEINRAY_TLS_CA": self.secrets / "master.pem"}
+        return run(binary, *arguments, STEINRAY_MASTER=self.url, **access)
 
 
 @pytest.fixture
@@ -73,14 +78,47 @@ def test_the_image_is_small_and_unprivileged(image: str, binary: Path) -> None:
     assert run("docker", "run", "--rm", "--network=none", image, "--version") == run(binary, "--version")
 
 
+def in_folder(folder: Path) -> list[str]:
+    """The options of `docker run` for a job in `folder`, which has the same path inside."""
+    return ["--network=none", f"--user={os.getuid()}", f"--volume={folder}:{folder}", f"--workdir={folder}"]
+
+
+@pytest.mark.parametrize("options", [["--workdir=/"], ["--read-only"]])
+def test_checkerboard_finds_a_temporary_folder(image: str, tmp_path: Path, options: list[str]) -> None:
+    tmp_path.chmod(0o777)
+    job = job_arguments(tmp_path, survey(), SETTINGS | {"solver.method": "map", "solver.particles": 1})
+    docker = ["docker", "run", "--rm", *in_folder(tmp_path), "--user=65532", *options, image]
+    run(*docker, "checkerboard", *job, "--size=30,15", "--out", tmp_path / "out")
+    assert (tmp_path / "out/checkerboard.nc").exists() and not list(tmp_path.glob(".*"))
+
+
+@pytest.mark.parametrize(("signal", "status"), [("INT", 130), ("TERM", 143)])
+def test_invert_obeys_signals_as_the_first_process(image: str, tmp_path: Path, signal: str, status: int) -> None:
+    job = job_arguments(tmp_path, survey(), SETTINGS | {"solver.iterations": 100_000})
+    container = run("docker", "run", "--detach", *in_folder(tmp_path), image, "invert", *job, "--out=out").strip()
+    try:
+        until("an iteration", lambda: "iteration" in attempt("docker", "logs", container).stderr)
+        run("docker", "kill", "--signal", signal, container)
+        until("the exit", lambda: not inspect(container)["State"]["Running"], 30)
+        assert inspect(container)["State"]["ExitCode"] == status
+    finally:
+        run("docker", "rm", "--force", container)
+
+
+def test_the_memory_guard_knows_a_containers_limit(image: str, tmp_path: Path) -> None:
+    [picks] = job_arguments(tmp_path, survey(), {})
+    docker = ["docker", "run", "--rm", "--memory=500000000", *in_folder(tmp_path), image]
+    assert "batch job may use 500" in attempt(*docker, "check", picks, "--set=grid.spacing=0.02").stderr
+
+
 def test_the_scripts_refuse_bad_arguments_and_keep_tokens(tmp_path: Path) -> None:
     assert "is not a program" in attempt(DEPLOY / "build-image.sh", tmp_path / "absent").stderr
     folder = tmp_path / "two words"
     run(DEPLOY / "make-tokens.sh", folder)
-    tokens = {file.read_text() for file in folder.iterdir()}
-    assert [len(token) for token in tokens] == [48, 48]
+    secrets = {file.read_text() for file in folder.iterdir()}
+    assert len(secrets) == 4 and [file.stat().st_size for file in folder.glob("*.token")] == [48, 48]
     run(DEPLOY / "make-tokens.sh", folder)
-    assert {file.read_text() for file in folder.iterdir()} == tokens
+    assert {file.read_text() for file in folder.iterdir()} == secrets
     folder.chmod(0o755)
     assert "other users may open" in attempt(DEPLOY / "make-tokens.sh", folder).stderr
 
@@ -94,10 +132,10 @@ def test_scaling_a_partition_and_a_restart_change_no_bit(stack: Stack, binary: P
         return bool(inspect(container)["State"]["Health"]["Status"] == "healthy")
 
     until("the health checks", lambda: is_healthy(master) and is_healthy(first))
-    with Client(stack.url, token=stack.token("worker")) as client, pytest.raises(AccessError):
+    with stack.client("worker") as client, pytest.raises(AccessError):
         client.jobs()
 
-    with Client(stack.url, token=stack.token("client"), patience=60) as client:
+    with stack.client("client") as client:
         job = client.job(stack.steinray(binary, "submit", *arguments).strip())
 
         def iteration() -> int:

@@ -50,17 +50,19 @@ def test_the_resources_refer_to_one_another(resources: Resources) -> None:
     master, workers, service = resources["StatefulSet"], resources["Deployment"], resources["Service"]
     port = container(master)["ports"][0]
     assert service["spec"]["ports"][0]["targetPort"] == port["name"]
-    assert flag(workers, "master") == f"http://{service['metadata']['name']}:{service['spec']['ports'][0]['port']}"
+    assert flag(workers, "master") == f"https://{service['metadata']['name']}:{service['spec']['ports'][0]['port']}"
     assert service["spec"]["selector"] == master["spec"]["template"]["metadata"]["labels"]
     assert service["spec"]["selector"] != workers["spec"]["template"]["metadata"]["labels"]
     assert resources["NetworkPolicy"]["spec"]["ingress"][0]["ports"] == [{"port": port["containerPort"]}]
     assert resources["HorizontalPodAutoscaler"]["spec"]["scaleTargetRef"]["name"] == workers["metadata"]["name"]
-    for resource, address in ((master, flag(master, "listen")), (workers, flag(workers, "health"))):
-        for probe in ("livenessProbe", "readinessProbe"):
-            assert address == f"0.0.0.0:{container(resource)[probe]['grpc']['port']}"
+    assert flag(master, "listen") == f"0.0.0.0:{port['containerPort']}"
+    for probe in ("livenessProbe", "readinessProbe"):
+        assert flag(workers, "health") == f"0.0.0.0:{container(workers)[probe]['grpc']['port']}"
+        assert container(master)[probe]["exec"] == container(master)["startupProbe"]["exec"]
+    for resource in (master, workers):
         assert pod(resource)["securityContext"]["runAsNonRoot"]
         assert container(resource)["securityContext"]["readOnlyRootFilesystem"]
-    assert [item["key"] for item in pod(workers)["volumes"][0]["secret"]["items"]] == ["worker.token"]
+    assert [item["key"] for item in pod(workers)["volumes"][0]["secret"]["items"]] == ["worker.token", "master.pem"]
 
 
 def test_the_pods_commands_make_a_pool(resources: Resources, binary: Path, tmp_path: Path) -> None:
@@ -79,8 +81,9 @@ def test_the_pods_commands_make_a_pool(resources: Resources, binary: Path, tmp_p
         assert master.stdout
         url = master.stdout.readline().strip()
         with daemon(*command("Deployment", master=url, health="127.0.0.1:0")):
-            token = tmp_path / "tokens/client.token"
-            until(
-                "the worker", lambda: "threads" in run(binary, "jobs", "--json", "--master", url, "--token-file", token)
-            )
+            access = ["--token-file", tmp_path / "tokens/client.token", "--tls-ca", tmp_path / "tokens/master.pem"]
+            until("the worker", lambda: "threads" in run(binary, "jobs", "--json", "--master", url, *access))
+        _, *probe = container(resources["StatefulSet"])["startupProbe"]["exec"]["command"]
+        probe = [word.replace("https://127.0.0.1:7461", url).replace("=/", f"={tmp_path}/") for word in probe]
+        assert run(binary, *probe) == "serving\n"
     assert (tmp_path / "state/lock").exists()

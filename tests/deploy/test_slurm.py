@@ -24,6 +24,7 @@ from harness import (
 )
 
 NODES = ("one", "two")
+SIZE = "CPUs=2 RealMemory=4000"
 
 
 class Cluster:
@@ -34,8 +35,8 @@ class Cluster:
     def run(self, *command: object) -> str:
         return run(*command, **self.variables)
 
-    def submit(self, job: list[str], out: Path) -> str:
-        options = ["--parsable", "--nodes=2", "--cpus-per-task=1", f"--output={self.folder}/%j.out"]
+    def submit(self, job: list[str], out: Path, *further: str) -> str:
+        options = ["--parsable", "--nodes=2", "--cpus-per-task=1", f"--output={self.folder}/%j.out", *further]
         return self.run("sbatch", *options, DEPLOY / "slurm.sh", job[0], out, *job[1:]).strip()
 
     def log(self, id: str) -> str:
@@ -65,7 +66,7 @@ def cluster(binary: Path, tmp_path_factory: pytest.TempPathFactory) -> Iterator[
     assert shutil.which("slurmctld") and os.geteuid() == 0, "needs root, and Debian's slurm-wlm"
     folder = tmp_path_factory.mktemp("slurm")
     cluster = Cluster(folder, binary)
-    nodes = [f"NodeName={node} NodeHostname={node} NodeAddr=127.0.0.1 Port={free_port()} CPUs=1" for node in NODES]
+    nodes = [f"NodeName={node} NodeHostname={node} NodeAddr=127.0.0.1 Port={free_port()} {SIZE}" for node in NODES]
     settings = [
         "ClusterName=steinray",
         f"SlurmctldHost={os.uname().nodename.split('.')[0]}(127.0.0.1)",
@@ -122,6 +123,14 @@ def test_a_job_outlives_its_allocations(cluster: Cluster, binary: Path, tmp_path
     assert "job submitted" not in cluster.log(last)
     assert (out / "result.nc").read_bytes() == local_result(binary, tmp_path, job).read_bytes()
     assert not state.exists()
+
+
+def test_a_nodes_workers_share_the_jobs_memory_and_use_tls(cluster: Cluster, tmp_path: Path) -> None:
+    job = job_arguments(tmp_path, survey(), SETTINGS)
+    id = cluster.submit(job, tmp_path / "out", "--ntasks-per-node=2", "--mem=1000M")
+    assert cluster.ending(id) == "COMPLETED"
+    assert set(re.findall(r"cache_bytes=(\d+)", cluster.log(id))) == {str(250 << 20)}
+    assert "https://127.0.0.1" in cluster.log(id) and "http://" not in cluster.log(id)
 
 
 def test_a_refused_job_frees_its_allocation(cluster: Cluster, tmp_path: Path) -> None:
