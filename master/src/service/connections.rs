@@ -4,6 +4,7 @@
 //! take one of those is turned away, and its connection closed.
 
 use std::io::{self, IoSlice};
+use std::net::SocketAddr;
 use std::pin::Pin;
 use std::sync::{Arc, Once, OnceLock};
 use std::task::{Context, Poll};
@@ -43,19 +44,18 @@ pub fn accept(socket: TcpListener) -> impl Stream<Item = io::Result<Connection>>
         let (places, workers) = (places.clone(), workers.clone());
         async move {
             let place = places.acquire_owned().await.map_err(io::Error::other)?;
-            let peer = Peer { workers, as_worker: Arc::default(), hang_up: CancellationToken::new() };
+            let stream = stream?;
+            let address = stream.peer_addr().ok();
+            let peer = Peer { address, workers, as_worker: Arc::default(), hang_up: CancellationToken::new() };
             let hung_up = Box::pin(peer.hang_up.clone().cancelled_owned());
-            Ok(Connection { stream: stream?, peer, hung_up, _place: place })
+            Ok(Connection { stream, peer, hung_up, _place: place })
         }
     })
 }
 
 /// Counts the connection of a request as a worker's for as long as it lasts, if there is room for one more.
 pub fn admit_worker(request: &Extensions) -> Result<(), Status> {
-    // The worker of a local run has no connection.
-    let Some(peer) = request.get::<Peer>().or_else(|| request.get().map(TlsConnectInfo::<Peer>::get_ref)) else {
-        return Ok(());
-    };
+    let Some(peer) = Peer::of(request) else { return Ok(()) };
     if let Ok(place) = peer.workers.clone().try_acquire_owned() {
         peer.as_worker.set(place).ok();
     }
@@ -77,9 +77,17 @@ pub fn admit_worker(request: &Extensions) -> Result<(), Status> {
 /// What a request knows of its connection.
 #[derive(Clone)]
 pub struct Peer {
+    pub address: Option<SocketAddr>,
     workers: Arc<Semaphore>,
     as_worker: Arc<OnceLock<OwnedSemaphorePermit>>,
     hang_up: CancellationToken,
+}
+
+impl Peer {
+    /// `None` in a local run, which has no connections.
+    pub fn of(request: &Extensions) -> Option<&Self> {
+        request.get().or_else(|| request.get().map(TlsConnectInfo::<Self>::get_ref))
+    }
 }
 
 /// A socket that holds its place, and that reads as closed once its `Peer` has been hung up on.

@@ -5,12 +5,12 @@ use std::time::Instant;
 
 use axum::extract::Request;
 use axum::response::Response;
-use tonic::transport::server::{TcpConnectInfo, TlsConnectInfo};
 use tonic::{Code, Status};
 use tower::{Layer, Service};
 use tracing::Instrument;
 
 use super::{Handler, Reply, is_grpc};
+use crate::service::connections::Peer;
 
 /// Logs the path and the peer, but no header: those hold the tokens.
 #[derive(Clone)]
@@ -39,9 +39,7 @@ impl<S: Handler> Service<Request> for Traced<S> {
     }
 
     fn call(&mut self, request: Request) -> Reply {
-        let extensions = request.extensions();
-        let secure = extensions.get::<TlsConnectInfo<TcpConnectInfo>>().map(TlsConnectInfo::get_ref);
-        let peer = secure.or(extensions.get()).and_then(TcpConnectInfo::remote_addr).map(tracing::field::display);
+        let peer = Peer::of(request.extensions()).and_then(|peer| peer.address).map(tracing::field::display);
         let span = tracing::debug_span!("request", path = %format_args!("{:.200}", request.uri().path()), peer);
         let (started, is_grpc) = (Instant::now(), is_grpc(&request));
         let answer = span.in_scope(|| self.inner.call(request));
