@@ -88,7 +88,7 @@ def wells(argument: str, table: Table, picks: Picks, settings: Settings) -> Iter
     needed = [*needed, "y"] if picks.sources.shape[1] == 3 else needed
     if not isinstance(table, pd.DataFrame | Mapping) or not {*needed} <= {*table} <= {*needed, *optional}:
         raise InputError(f"`{argument}` is a table of {', '.join(needed)}, and may also have {', '.join(optional)}")
-    columns = {str(name): numbers(f"{argument}.{name}", table[name]) for name in table}
+    columns = {name: numbers(f"{argument}.{name}", table[name]) for name in map(str, table)}
     if any(values.shape != (columns["x"].size,) for values in columns.values()):
         raise InputError(f"`{argument}` needs one value of each column in each row")
     rows = pd.DataFrame(columns).fillna({"error": 0, "interface": 0})
