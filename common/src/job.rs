@@ -18,6 +18,9 @@ pub struct Job {
     /// What the reader found and assumed, a sentence each.
     #[serde(default)]
     pub notes: Vec<String>,
+    /// What it had doubts of.
+    #[serde(default)]
+    pub warnings: Vec<String>,
 }
 
 /// The contents of the files that the settings name.

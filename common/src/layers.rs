@@ -2,7 +2,6 @@
 
 use crate::grid::{Grid, X, Y, Z};
 use crate::outcome::Outcome;
-use crate::picks::Vertical;
 use crate::statistics::Statistics;
 use crate::survey::Frame;
 
@@ -45,14 +44,19 @@ pub fn array_axes(grid: &Grid) -> Vec<usize> {
     [Z, Y, X].into_iter().filter(|&axis| axis == Z || grid.nodes[axis] > 1).collect()
 }
 
+/// What an axis of the grid is called in arrays. A plan view has its y on the grid's depth axis.
+pub fn axis_name(frame: Frame, axis: usize) -> &'static str {
+    AXES[if frame.is_map() && axis == Z { Y } else { axis }]
+}
+
 /// One for each of `array_axes`, then a projected line's map coordinates.
 pub fn coordinates(grid: Grid, frame: Frame) -> Vec<Coordinate> {
     let along = |axis: usize| (0..grid.nodes[axis]).map(move |node| grid.coordinate(axis, node));
     let x_meaning = if frame.line.is_some() { "distance along the line" } else { "x" };
-    let z_meaning = if frame.vertical == Vertical::Depth { "depth" } else { "elevation" };
+    let z_meaning = if frame.is_map() { "y" } else { frame.vertical.name() };
     let axis = |axis: usize| {
         let values = along(axis).map(|at| if axis == Z { frame.vertical.flip(at) } else { at }).collect();
-        Coordinate { name: AXES[axis], meaning: [x_meaning, "y", z_meaning][axis], axis, values }
+        Coordinate { name: axis_name(frame, axis), meaning: [x_meaning, "y", z_meaning][axis], axis, values }
     };
     let mut coordinates: Vec<_> = array_axes(&grid).into_iter().map(axis).collect();
     if frame.line.is_some() && grid.nodes[X] > 1 {

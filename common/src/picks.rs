@@ -52,4 +52,43 @@ pub struct PickTable {
     pub vertical: Vertical,
     pub has_y: bool,
     pub rows: Vec<PickRow>,
+    /// The phase of each row as its file names it, such as `P` or `2`, or "" for none. Empty if no row has one.
+    #[serde(default)]
+    pub phases: Vec<String>,
+    /// In the same way, the earthquake or the shot that each row belongs to.
+    #[serde(default)]
+    pub events: Vec<String>,
+    /// The files that the rows came from, in order. Empty if there was one.
+    #[serde(default)]
+    pub files: Vec<PickFile>,
+}
+
+/// One of several files that make a table.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct PickFile {
+    pub name: String,
+    /// The index of its first row in the table.
+    pub first_row: usize,
+}
+
+impl PickTable {
+    pub fn phase(&self, row: usize) -> Option<&str> {
+        self.phases.get(row).map(String::as_str).filter(|phase| !phase.is_empty())
+    }
+
+    pub fn event(&self, row: usize) -> Option<&str> {
+        self.events.get(row).map(String::as_str).filter(|event| !event.is_empty())
+    }
+
+    /// The name of a row's file, if there are several.
+    pub fn file(&self, row: usize) -> Option<&str> {
+        let after = self.files.partition_point(|file| file.first_row <= row);
+        Some(&self.files[after.checked_sub(1)?].name)
+    }
+
+    /// Where a row stands, to follow the word "line": "7", or "7 of shot2.vs".
+    pub fn line(&self, row: usize) -> String {
+        let line = self.rows[row].line;
+        self.file(row).map_or(line.to_string(), |file| format!("{line} of {file}"))
+    }
 }

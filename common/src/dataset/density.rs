@@ -1,6 +1,6 @@
 //! Which ground the rays saw.
 
-use ndarray::{ArrayView3, Axis, Zip, s};
+use ndarray::{ArrayView3, ArrayViewMut3, Axis, Zip, s};
 
 use crate::grid::{Grid, X, Y, Z};
 use crate::outcome::Outcome;
@@ -15,12 +15,14 @@ pub fn ray_density(outcome: &Outcome) -> Vec<f32> {
     neighbourhood_mean(&grid, &fill_air(&grid, outcome.coverage.iter().enumerate().map(in_ground).collect()), [1; 3])
 }
 
-/// Gives each NaN the value beneath it, so that interpolation near the surface meets none.
+/// Gives each NaN the value beneath it, so that interpolation near the surface meets none. Round a body, where that
+/// may not do, it takes the value above or beside it.
 pub fn fill_air(grid: &Grid, mut values: Vec<f32>) -> Vec<f32> {
-    for node in (0..grid.count() - grid.columns()).rev() {
-        if values[node].is_nan() {
-            values[node] = values[node + grid.columns()];
-        }
+    let shape = [Z, Y, X].map(|axis| grid.nodes[axis]);
+    let mut array = ArrayViewMut3::from_shape(shape, &mut values).expect("a value at each node");
+    for axis in [Axis(0), Axis(0), Axis(2), Axis(2)] {
+        array.invert_axis(axis);
+        array.accumulate_axis_inplace(axis, |&previous, value| *value = if value.is_nan() { previous } else { *value });
     }
     values
 }

@@ -16,7 +16,7 @@ pub use self::summary::rank_interval;
 pub use self::surfaces::{Boundary, Surface, ground};
 pub use self::variable::{Dimension, Values, Variable};
 use crate::grid::{Grid, Z};
-use crate::layers::{AXES, Coordinate, Layer, array_axes, below_ground, coordinates, layers};
+use crate::layers::{AXES, Coordinate, Layer, array_axes, axis_name, below_ground, coordinates, layers};
 use crate::outcome::Outcome;
 use crate::picks::Vertical;
 use crate::statistics::Statistics;
@@ -72,14 +72,14 @@ impl<'a> Dataset<'a> {
         let (outcome, statistics) = (self.outcome, self.statistics);
         let (grid, frame) = (outcome.domain.model_grid(), outcome.survey.frame);
         let mut variables = on_grid(grid, frame, &self.fields);
-        variables.extend(surfaces::variables(outcome, &self.surfaces, &dimensions(&grid)[1..]));
+        variables.extend(surfaces::variables(outcome, &self.surfaces, &dimensions(&grid, frame)[1..]));
         for Table { row, columns, .. } in &self.tables {
             variables.extend(columns.iter().map(|Column { name, meaning, units, values }| {
                 Variable::list(row, format!("{row}_{name}"), [meaning, units], Values::Double(values.clone()))
             }));
         }
         let each = move |particle: usize| below_ground(&outcome.particles[particle].velocity, statistics);
-        let shape = [vec![(PARTICLE, outcome.particles.len())], dimensions(&grid)].concat();
+        let shape = [vec![(PARTICLE, outcome.particles.len())], dimensions(&grid, frame)].concat();
         let about = ["velocity of each particle", "m s-1"];
         variables.push(Variable::new("particles", about, shape, Values::PerParticle(Box::new(each))));
         variables
@@ -89,8 +89,12 @@ impl<'a> Dataset<'a> {
     pub fn everything(&self) -> Vec<Variable<'a>> {
         let outcome = self.outcome;
         let start = Values::Single(below_ground(&outcome.start, self.statistics));
-        let start =
-            Variable::new("start", ["start velocity", "m s-1"], dimensions(&outcome.domain.model_grid()), start);
+        let start = Variable::new(
+            "start",
+            ["start velocity", "m s-1"],
+            dimensions(&outcome.domain.model_grid(), outcome.survey.frame),
+            start,
+        );
         [self.model(), vec![start], run::fit(outcome), run::delays(outcome), run::history(outcome)]
             .into_iter()
             .flatten()
@@ -99,21 +103,22 @@ impl<'a> Dataset<'a> {
 }
 
 /// Those of a field on `grid`, slowest first.
-fn dimensions(grid: &Grid) -> Vec<Dimension> {
-    array_axes(grid).into_iter().map(|axis| (AXES[axis], grid.nodes[axis])).collect()
+fn dimensions(grid: &Grid, frame: Frame) -> Vec<Dimension> {
+    array_axes(grid).into_iter().map(|axis| (axis_name(frame, axis), grid.nodes[axis])).collect()
 }
 
 /// The coordinates of `grid`, then `fields` on it.
 pub fn on_grid(grid: Grid, frame: Frame, fields: &[Layer]) -> Vec<Variable<'static>> {
     let coordinate = |Coordinate { name, meaning, axis, values }| {
-        let mut variable = Variable::list(AXES[axis], name, [meaning, "m"], Values::Double(values)).coordinate();
+        let mut variable =
+            Variable::list(axis_name(frame, axis), name, [meaning, "m"], Values::Double(values)).coordinate();
         if name == AXES[Z] {
             variable.attributes.push(("positive", if frame.vertical == Vertical::Depth { "down" } else { "up" }));
         }
         variable
     };
     let field = |Layer { name, meaning, units, values }: &Layer| {
-        Variable::new(*name, [meaning, units], dimensions(&grid), Values::Single(values.clone()))
+        Variable::new(*name, [meaning, units], dimensions(&grid, frame), Values::Single(values.clone()))
     };
     coordinates(grid, frame).into_iter().map(coordinate).chain(fields.iter().map(field)).collect()
 }

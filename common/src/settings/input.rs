@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::values::{List, PerAxis};
+use super::map::Crs;
+use super::values::{Choice, List, PerAxis};
 use crate::picks::Vertical;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -40,6 +41,18 @@ pub struct InputSettings {
     /// The variable to take from a NetCDF file.
     pub grid_variable: Option<String>,
     pub velocity_unit: Option<VelocityUnit>,
+    /// The column that holds the picks, in a table with several columns of times.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub time_column: Option<String>,
+    /// A name for each column of the lists of sources and receivers.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub list_columns: Option<List<String>>,
+    /// Seconds to take from every time, or `"auto"` for what the picks show at zero offset.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub delay: Option<Choice>,
+    /// The system that positions in files are in.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub crs: Option<Crs>,
 }
 
 impl InputSettings {
@@ -66,6 +79,15 @@ pub enum PickFormat {
     Tomo2d,
     Rayinvr,
     GeoEas,
+    /// Times in a grid, with the sensors in its margins.
+    Matrix,
+    Reflexw,
+    Abem,
+    Pyrefra,
+    Refrapy,
+    Geotomcg,
+    /// Rows that open with two trace header values joined by a colon, under a line such as `SOU_X:REC_X`.
+    Radexpro,
 }
 
 /// Metres, or `"seafloor"`.
@@ -127,6 +149,9 @@ pub enum LengthUnit {
     Cm,
     Mm,
     Ft,
+    /// The US survey foot.
+    UsFt,
+    In,
 }
 
 impl LengthUnit {
@@ -137,6 +162,8 @@ impl LengthUnit {
             Self::Cm => 1e-2,
             Self::Mm => 1e-3,
             Self::Ft => 0.3048,
+            Self::UsFt => 1200.0 / 3937.0,
+            Self::In => 0.0254,
         }
     }
 
@@ -147,6 +174,8 @@ impl LengthUnit {
             Self::Cm => "centimetres",
             Self::Mm => "millimetres",
             Self::Ft => "feet",
+            Self::UsFt => "US survey feet",
+            Self::In => "inches",
         }
     }
 }

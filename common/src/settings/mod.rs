@@ -3,6 +3,7 @@
 mod input;
 mod limits;
 mod map;
+mod paths;
 mod solver;
 mod text;
 mod values;

@@ -2,14 +2,13 @@
 
 use toml::{Table, Value};
 
-use super::{JOB_VERSION, Settings};
+use super::{FITTED_START, JOB_VERSION, NO_SEAFLOOR, SEAFLOOR_FROM_INSTRUMENTS, Settings};
 use crate::{Error, Result};
 
 impl Settings {
     /// Reads a job file, applies each `dotted.key=value` of `overrides` in turn, and validates the outcome.
     pub fn from_toml(text: &str, overrides: &[String]) -> Result<Self> {
-        let mut table: Table =
-            text.trim_start_matches('\u{feff}').parse().map_err(|error| syntax_error(text, &error))?;
+        let mut table = Self::toml_table(text)?;
         for assignment in overrides {
             assign(&mut table, assignment)?;
         }
@@ -17,7 +16,7 @@ impl Settings {
         if let Some(version) = table.get("version").and_then(Value::as_integer).filter(|&v| v > JOB_VERSION.into()) {
             return Err(Error::setting("version", format!("{version} is newer than this release; upgrade steinray")));
         }
-        let settings = deserialize(table).map_err(|(key, problem)| {
+        let settings = deserialize_leniently(table).map_err(|(key, problem)| {
             if problem.starts_with("unknown field") {
                 Error::setting(&key, format!("there is no such key; the nearest is `{}`", nearest_key(&key)))
             } else {
@@ -28,6 +27,12 @@ impl Settings {
         Ok(settings)
     }
 
+    /// The keys and values of a job file, whatever they are.
+    pub fn toml_table(text: &str) -> Result<Table> {
+        let text = with_plain_blanks(text.trim_start_matches('\u{feff}'));
+        text.parse().map_err(|error| syntax_error(&text, &error))
+    }
+
     pub fn to_toml(&self) -> String {
         toml::to_string(self).expect("every setting has a TOML form")
     }
@@ -36,6 +41,67 @@ impl Settings {
 /// On failure, the dotted key and what is wrong with it.
 fn deserialize(table: Table) -> std::result::Result<Settings, (String, String)> {
     serde_path_to_error::deserialize(table).map_err(|error| (error.path().to_string(), error.inner().message().into()))
+}
+
+/// As `deserialize`, but a word may be in capitals, and a number or a truth value in quotes.
+fn deserialize_leniently(mut table: Table) -> std::result::Result<Settings, (String, String)> {
+    // These keys also take a file's name, so no error would call for their repair.
+    let keywords =
+        [("prior.start", FITTED_START), ("grid.seafloor", NO_SEAFLOOR), ("grid.seafloor", SEAFLOOR_FROM_INSTRUMENTS)];
+    for (key, word) in keywords {
+        let is_word = |value: &&mut Value| value.as_str().is_some_and(|text| text.trim().eq_ignore_ascii_case(word));
+        if let Some(value) = value_at(&mut table, key).filter(is_word) {
+            *value = word.into();
+        }
+    }
+    loop {
+        let (key, problem) = match deserialize(table.clone()) {
+            Ok(settings) => return Ok(settings),
+            Err(fault) => fault,
+        };
+        if !value_at(&mut table, &key).is_some_and(unquote) {
+            return Err((key, problem));
+        }
+    }
+}
+
+/// The value of a dotted key. For an item of a list, such as `grid.nodes[1]`, the whole list.
+fn value_at<'a>(table: &'a mut Table, key: &str) -> Option<&'a mut Value> {
+    let mut names = key.split('[').next()?.split('.');
+    let first = table.get_mut(names.next()?)?;
+    names.try_fold(first, |value, name| value.get_mut(name))
+}
+
+/// Turns each string into the number, truth value or lower-case word that it spells. False if that changes nothing.
+fn unquote(value: &mut Value) -> bool {
+    match value {
+        Value::String(text) => {
+            let word = text.trim().to_lowercase().replace(['µ', 'μ'], "u");
+            let scalar = word.parse().map(Value::Integer).or(word.parse().map(Value::Float)).ok();
+            let plain = scalar.or(word.parse().map(Value::Boolean).ok()).unwrap_or(Value::String(word));
+            std::mem::replace(value, plain) != *value
+        }
+        Value::Array(items) => items.iter_mut().map(unquote).filter(|&changed| changed).count() > 0,
+        Value::Table(table) => table.iter_mut().map(|(_, item)| unquote(item)).filter(|&changed| changed).count() > 0,
+        _ => false,
+    }
+}
+
+/// Text with an ordinary blank for each no-break or wide one outside quotes, where a path could hold it.
+fn with_plain_blanks(text: &str) -> String {
+    let mut quote = None;
+    let plain = |c: char| {
+        match (c, quote) {
+            ('\n', _) => quote = None,
+            ('"' | '\'', None) => quote = Some(c),
+            (_, Some(open)) if open == c => quote = None,
+            ('\u{200b}' | '\u{feff}', None) => return ' ',
+            (_, None) if c.is_whitespace() && !c.is_ascii() => return ' ',
+            _ => {}
+        }
+        c
+    };
+    text.chars().map(plain).collect()
 }
 
 fn syntax_error(text: &str, error: &toml::de::Error) -> Error {
@@ -158,6 +224,18 @@ mod tests {
         assert_eq!(settings.prior.start, Some(Start::Gradient { v0: 1700.0, gradient: 0.6 }));
         assert_eq!(settings.input.columns.as_ref().unwrap().items(), ["sx", "rx", "t"]);
         assert_eq!(Settings::from_toml(&settings.to_toml(), &[]).unwrap(), settings);
+    }
+
+    #[test]
+    fn capitals_quoted_numbers_and_no_break_spaces_mean_what_they_say() {
+        let typed = "picks\u{a0}=\u{a0}\"My\u{a0}Line.csv\"\n[input]\nvertical = \"ELEVATION\"\ntime_unit = \"µs\"\n\
+                     [grid]\n\u{a0}spacing = \"0.5\"\nnodes = [\"40\", 20]\nseafloor = \"None\"\n\
+                     [noise]\nsigma = \"Auto\"\nrobust = \"TRUE\"\n[prior]\nstart = { v0 = \"500\", gradient = 2 }";
+        let plain = "picks = \"My\u{a0}Line.csv\"\n[input]\nvertical = \"elevation\"\ntime_unit = \"us\"\n\
+                     [grid]\nspacing = 0.5\nnodes = [40, 20]\nseafloor = \"none\"\n\
+                     [noise]\nsigma = \"auto\"\nrobust = true\n[prior]\nstart = { v0 = 500, gradient = 2 }";
+        assert_eq!(Settings::from_toml(typed, &[]).unwrap(), Settings::from_toml(plain, &[]).unwrap());
+        assert!(Settings::from_toml("[grid]\nspacing = \"1,5\"", &[]).is_err());
     }
 
     #[test]

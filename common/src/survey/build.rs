@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use super::{Dropped, Frame, Line, Pick, Survey, position_key, units};
 use crate::grid::{Point, Y};
 use crate::picks::{MAX_PICKS, PickRow, PickTable};
-use crate::settings::Settings;
+use crate::settings::{Plane, Settings};
 use crate::{Error, Result};
 
 /// Metres. No map projection gives a larger coordinate.
@@ -19,8 +19,17 @@ impl Survey {
         let mut seen = HashSet::new();
         let positions: Vec<_> =
             sound.flat_map(|row| [row.source, row.receiver]).filter(|&at| seen.insert(position_key(at))).collect();
-        let (dimension, line) = layout(&positions, settings);
-        let frame = Frame { vertical: table.vertical, line };
+        let (dimension, frame) = match settings.grid.plane.unwrap_or_default() {
+            Plane::Vertical => {
+                let (dimension, line) = layout(&positions, settings);
+                (dimension, Frame { line, ..Frame::upright(table.vertical) })
+            }
+            Plane::Horizontal if !positions.is_empty() && Line::through(&positions).holds(&positions) => {
+                let problem = "the sensors lie on one line, so they make no map; give each a y, or remove this";
+                return Err(Error::setting("grid.plane", problem));
+            }
+            Plane::Horizontal => (2, Frame { plane: Plane::Horizontal, ..Frame::default() }),
+        };
 
         let mut builder = Builder::new(dimension, frame);
         for (index, row) in table.rows.iter().enumerate() {
@@ -34,7 +43,7 @@ impl Survey {
         let mut survey = builder.survey;
         if survey.picks.is_empty() {
             let Dropped { row, reason } = &survey.dropped[0];
-            let (rows, line) = (table.rows.len(), table.rows[*row].line);
+            let (rows, line) = (table.rows.len(), table.line(*row));
             return Err(Error::input(format!(
                 "none of the {rows} rows is a usable pick (line {line}: {reason}); each needs two different \
                  positions and a positive time"
@@ -51,13 +60,20 @@ impl Survey {
     /// Every row as a pick, with or without a time, in the frame of the model that will predict them.
     pub fn for_prediction(table: &PickTable, frame: Frame) -> Result<Self> {
         check_size(table)?;
-        let solid = frame.line.is_none() && table.rows.iter().any(|row| row.source[Y] != 0.0 || row.receiver[Y] != 0.0);
+        if frame.is_map() && !table.has_y {
+            return Err(Error::input("the model is a plan view, so every position needs a y"));
+        }
+        let has_y = table.rows.iter().any(|row| row.source[Y] != 0.0 || row.receiver[Y] != 0.0);
+        let solid = frame.line.is_none() && !frame.is_map() && has_y;
         let mut builder = Builder::new(if solid { 3 } else { 2 }, frame);
         // The table says what its own vertical is, and without a y its x already runs along the line.
-        let own = Frame { vertical: table.vertical, line: frame.line.filter(|_| table.has_y) };
+        let own = Frame { vertical: table.vertical, line: frame.line.filter(|_| table.has_y), ..frame };
         for (index, row) in table.rows.iter().enumerate() {
             if !is_placed(row) {
-                return Err(Error::input(format!("line {}: {NO_POSITION}; correct or remove the row", row.line)));
+                return Err(Error::input(format!(
+                    "line {}: {NO_POSITION}; correct or remove the row",
+                    table.line(index)
+                )));
             }
             builder.add(index, row, [row.source, row.receiver].map(|position| own.to_grid(position)));
         }
@@ -69,6 +85,9 @@ const ZERO_OFFSET: &str = "zero offset";
 const NO_POSITION: &str = "a position is missing or out of range";
 
 fn check_size(table: &PickTable) -> Result<()> {
+    if [&table.phases, &table.events].iter().any(|column| ![0, table.rows.len()].contains(&column.len())) {
+        return Err(Error::input("the picks' phases and events must each be absent, or given for every row"));
+    }
     match table.rows.len() {
         0 => Err(Error::input("there are no picks; give at least one row")),
         1..=MAX_PICKS => Ok(()),

@@ -1,6 +1,8 @@
 //! Picks made ready to invert: distinct sensors in grid coordinates, with unusable rows set aside.
 
 mod build;
+mod delay;
+mod level;
 mod line;
 mod ring;
 mod surface;
@@ -12,6 +14,8 @@ use crate::grid::{Point, X, Y, distance};
 use crate::picks::{PickTable, Vertical};
 use crate::settings::Plane;
 
+pub use delay::RecordingDelay;
+pub use level::{is_level_area, waves_dive};
 pub use ring::{distance_outside, is_ring, outline_through};
 pub use surface::{Surface, boreholes_and_surface};
 pub use units::{SPEED_OF_LIGHT, is_radar, plausible_velocity};
@@ -47,10 +51,25 @@ pub struct Line {
 pub struct Frame {
     pub vertical: Vertical,
     pub line: Option<Line>,
+    /// A horizontal plane has the map's y on the grid's depth axis. `vertical` is then `Depth`, which flips nothing.
+    #[serde(default)]
+    pub plane: Plane,
 }
 
 impl Frame {
+    /// A section or a volume on the user's own axes.
+    pub fn upright(vertical: Vertical) -> Self {
+        Self { vertical, ..Self::default() }
+    }
+
+    pub fn is_map(&self) -> bool {
+        self.plane == Plane::Horizontal
+    }
+
     pub fn to_grid(&self, [x, y, z]: [f64; 3]) -> Point {
+        if self.is_map() {
+            return [x, 0.0, y];
+        }
         let depth = self.vertical.flip(z);
         match self.line {
             Some(line) => [line.along([x, y, z]), 0.0, depth],
@@ -59,6 +78,9 @@ impl Frame {
     }
 
     pub fn to_user(&self, [x, y, depth]: Point) -> [f64; 3] {
+        if self.is_map() {
+            return [x, depth, 0.0];
+        }
         let z = self.vertical.flip(depth);
         match self.line {
             Some(Line { origin, direction }) => [origin[0] + x * direction[0], origin[1] + x * direction[1], z],
@@ -72,8 +94,6 @@ pub struct Survey {
     /// 2 or 3.
     pub dimension: usize,
     pub frame: Frame,
-    #[serde(default)]
-    pub plane: Plane,
     pub sources: Vec<Point>,
     pub receivers: Vec<Point>,
     /// In input order.
@@ -84,7 +104,7 @@ pub struct Survey {
 impl Survey {
     /// Whether the model is a plan view, with no ground surface and no depth.
     pub fn is_map(&self) -> bool {
-        self.plane == Plane::Horizontal
+        self.frame.is_map()
     }
 
     /// The straight distance from a pick's source to its receiver.

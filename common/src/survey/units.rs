@@ -2,8 +2,9 @@
 
 use std::ops::RangeInclusive;
 
-use super::Survey;
+use super::{Survey, bounds};
 use crate::dense::quantile;
+use crate::grid::{X, Y};
 use crate::settings::{InputSettings, TimeUnit};
 use crate::words::significant;
 use crate::{Error, Result};
@@ -25,6 +26,16 @@ pub fn plausible_velocity(velocity: f64) -> bool {
     SEISMIC.contains(&velocity) || is_radar(velocity)
 }
 
+/// Whether x and y lie on the globe, well away from 0, and would give a seismic `velocity` as degrees.
+fn could_be_degrees(survey: &Survey, velocity: f64) -> bool {
+    const METRES_IN_A_DEGREE: f64 = 1e5;
+    let positions = survey.sensors().map(|sensor| survey.frame.to_user(sensor));
+    let [[west, east], [south, north]] = [X, Y].map(|axis| bounds(positions.clone().map(|position| position[axis])));
+    let is_on_globe = west >= -180.0 && east <= 360.0 && south >= -90.0 && north <= 90.0 && south < north;
+    let is_far = (west + east).abs().max((south + north).abs()) > 2.0 * (east - west).max(north - south);
+    is_on_globe && is_far && (100.0..10_000.0).contains(&(velocity * METRES_IN_A_DEGREE))
+}
+
 /// Refuses picks that no wave could make, unless the user has said outright that they are in seconds.
 pub(super) fn check(survey: &Survey, input: &InputSettings) -> Result<()> {
     let velocity = quantile(survey.apparent_velocities(), 0.5);
@@ -38,6 +49,9 @@ pub(super) fn check(survey: &Survey, input: &InputSettings) -> Result<()> {
         units.reverse();
     }
     let mut remedies = Vec::new();
+    if input.length_unit.is_none() && could_be_degrees(survey, velocity) {
+        remedies.push("x and y are degrees of longitude and latitude: --set input.crs=4326".to_owned());
+    }
     for (unit, word) in units {
         let velocity = as_written * unit.per_second();
         if plausible_velocity(velocity) {
@@ -51,7 +65,7 @@ pub(super) fn check(survey: &Survey, input: &InputSettings) -> Result<()> {
         let fitting = lengths.iter().filter(|(.., metres)| SEISMIC.contains(&(velocity * metres)));
         remedies.extend(fitting.map(|(name, word, _)| format!("positions are {name}: --set input.length_unit={word}")));
     }
-    remedies.push("the velocity is real: give the times in seconds with --set input.time_unit=s".into());
+    remedies.push("the velocity is real: give the times in seconds, and say so with `input.time_unit`".into());
     Err(Error::input(format!(
         "distance over time is typically {} m/s, which fits neither seismic nor radar waves. Either {}",
         significant(velocity, 2),

@@ -1,6 +1,7 @@
 //! The shared types as `steinray.v1` messages, and the connection that carries them.
 
 mod diagnostics;
+mod labels;
 mod link;
 mod numbers;
 mod status;

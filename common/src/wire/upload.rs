@@ -6,7 +6,7 @@ use steinray_proto::SubmitJobRequest;
 use steinray_proto::field::Role;
 
 use super::numbers::{copy_bytes, decode_grid, from_bytes};
-use super::{CHUNK, wells};
+use super::{CHUNK, labels, wells};
 use crate::job::{Attachments, Field, Job};
 use crate::picks::{PickRow, PickTable, Vertical};
 use crate::settings::Settings;
@@ -30,7 +30,7 @@ impl From<Vertical> for proto::Vertical {
 
 /// The messages that submit `job` under the idempotency key `key`.
 pub fn upload(job: &Job, key: &str) -> Vec<SubmitJobRequest> {
-    let Job { name, picks, settings, files, notes } = job;
+    let Job { name, picks, settings, files, notes, warnings } = job;
     let Attachments { start, truth, mask, particles, topography, seafloor, contacts, logs } = files;
     let blank = SubmitJobRequest::default;
     let name = name.chars().take(LONGEST_NAME).collect();
@@ -39,10 +39,12 @@ pub fn upload(job: &Job, key: &str) -> Vec<SubmitJobRequest> {
         idempotency_key: key.into(),
         settings: settings.to_toml(),
         notes: notes.clone(),
+        warnings: warnings.clone(),
         ..blank()
     }];
 
     parts.extend(picks.rows.chunks(ROWS).map(|rows| SubmitJobRequest { picks: Some(columns(picks, rows)), ..blank() }));
+    parts.extend(labels::messages(picks).map(|labels| SubmitJobRequest { labels: Some(labels), ..blank() }));
     let surface = |chunk: &[[f64; 3]]| Some(points(chunk.iter().copied(), true));
     parts.extend(topography.chunks(ROWS).map(|chunk| SubmitJobRequest { topography: surface(chunk), ..blank() }));
     parts.extend(seafloor.chunks(ROWS).map(|chunk| SubmitJobRequest { seafloor: surface(chunk), ..blank() }));
@@ -101,7 +103,11 @@ impl Upload {
     pub fn add(&mut self, mut part: SubmitJobRequest) -> Result<()> {
         self.bytes += part.encoded_len()
             + part.fields.len() * size_of::<(proto::Field, Vec<u8>)>()
-            + (part.overrides.len() + part.notes.len()) * size_of::<String>()
+            + (part.overrides.len()
+                + part.notes.len()
+                + part.warnings.len()
+                + part.labels.as_ref().map_or(0, labels::count))
+                * size_of::<String>()
             + (part.contacts.len() + part.logs.len()) * size_of::<proto::LogSample>();
         for mut field in std::mem::take(&mut part.fields) {
             let values = std::mem::take(&mut field.values);
@@ -128,6 +134,8 @@ impl Upload {
             notes,
             contacts,
             logs,
+            warnings,
+            labels,
             ..
         } = self.joined;
         if name.chars().count().max(idempotency_key.chars().count()) > LONGEST_NAME {
@@ -135,7 +143,8 @@ impl Upload {
                 "a job's name and key may have {LONGEST_NAME} characters; shorten it"
             )));
         }
-        if settings.len() + overrides.iter().chain(&notes).map(|text| text.len() + 1).sum::<usize>() > LONGEST_SETTINGS
+        if settings.len() + overrides.iter().chain(&notes).chain(&warnings).map(|text| text.len() + 1).sum::<usize>()
+            > LONGEST_SETTINGS
         {
             return Err(Error::TooLarge("the settings and notes are longer than 1 MiB; send data as fields".into()));
         }
@@ -159,7 +168,8 @@ impl Upload {
         }
         let name = name.replace(char::is_control, " ");
         let settings = Settings::from_toml(&settings, &overrides)?;
-        Ok((Job { name, picks: table(picks.unwrap_or_default())?, settings, files, notes }, idempotency_key))
+        let picks = labels::apply(labels.unwrap_or_default(), table(picks.unwrap_or_default())?)?;
+        Ok((Job { name, picks, settings, files, notes, warnings }, idempotency_key))
     }
 }
 
@@ -200,5 +210,10 @@ fn table(columns: proto::PickTable) -> Result<PickTable> {
         valid: valid.get(index).copied().unwrap_or(true),
         line: line.get(index).copied().unwrap_or(index as u32 + 1),
     };
-    Ok(PickTable { vertical, has_y: !sources.y.is_empty(), rows: ends.enumerate().map(row).collect() })
+    Ok(PickTable {
+        vertical,
+        has_y: !sources.y.is_empty(),
+        rows: ends.enumerate().map(row).collect(),
+        ..PickTable::default()
+    })
 }

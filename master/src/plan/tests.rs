@@ -18,7 +18,10 @@ fn job(vertical: Vertical, sources: &[Point], receivers: &[Point], time: impl Fn
         valid: true,
         line,
     };
-    Job { picks: PickTable { vertical, has_y: true, rows: pairs.zip(1..).map(row).collect() }, ..Job::default() }
+    Job {
+        picks: PickTable { vertical, has_y: true, rows: pairs.zip(1..).map(row).collect(), ..PickTable::default() },
+        ..Job::default()
+    }
 }
 
 fn with(mut job: Job, assignments: &[&str]) -> Job {
@@ -179,7 +182,7 @@ proptest! {
             let [source, receiver] = [0, 3].map(|first| [0, 1, 2].map(|axis| f64::from(cells[first + axis]) * scales[axis]));
             PickRow { source, receiver, time: 1e-3 * slowness * distance(source, receiver), error: None, valid: true, line: 1 }
         };
-        let picks = PickTable { vertical, has_y: true, rows: rows.iter().map(row).collect() };
+        let picks = PickTable { vertical, has_y: true, rows: rows.iter().map(row).collect(), ..PickTable::default() };
         if let Ok(plan) = Plan::new(with(Job { picks, ..Job::default() }, &[setting])) {
             prop_assert!(plan.start.iter().all(|velocity| velocity.is_finite() && *velocity > 0.0));
             prop_assert!(plan.domain.ground.iter().all(|depth| depth.is_finite()) && plan.domain.grid.count() <= 150_000);

@@ -33,7 +33,7 @@ JOB_STATE_FAILED: JobState
 JOB_STATE_CANCELLED: JobState
 
 class SubmitJobRequest(_message.Message):
-    __slots__ = ("name", "idempotency_key", "settings", "overrides", "picks", "fields", "topography", "seafloor", "notes")
+    __slots__ = ("name", "idempotency_key", "settings", "overrides", "picks", "fields", "topography", "seafloor", "notes", "contacts", "logs", "warnings", "labels")
     NAME_FIELD_NUMBER: _ClassVar[int]
     IDEMPOTENCY_KEY_FIELD_NUMBER: _ClassVar[int]
     SETTINGS_FIELD_NUMBER: _ClassVar[int]
@@ -43,6 +43,10 @@ class SubmitJobRequest(_message.Message):
     TOPOGRAPHY_FIELD_NUMBER: _ClassVar[int]
     SEAFLOOR_FIELD_NUMBER: _ClassVar[int]
     NOTES_FIELD_NUMBER: _ClassVar[int]
+    CONTACTS_FIELD_NUMBER: _ClassVar[int]
+    LOGS_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
+    LABELS_FIELD_NUMBER: _ClassVar[int]
     name: str
     idempotency_key: str
     settings: str
@@ -52,7 +56,51 @@ class SubmitJobRequest(_message.Message):
     topography: Points
     seafloor: Points
     notes: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, name: _Optional[str] = ..., idempotency_key: _Optional[str] = ..., settings: _Optional[str] = ..., overrides: _Optional[_Iterable[str]] = ..., picks: _Optional[_Union[PickTable, _Mapping]] = ..., fields: _Optional[_Iterable[_Union[Field, _Mapping]]] = ..., topography: _Optional[_Union[Points, _Mapping]] = ..., seafloor: _Optional[_Union[Points, _Mapping]] = ..., notes: _Optional[_Iterable[str]] = ...) -> None: ...
+    contacts: _containers.RepeatedCompositeFieldContainer[Contact]
+    logs: _containers.RepeatedCompositeFieldContainer[LogSample]
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    labels: PickLabels
+    def __init__(self, name: _Optional[str] = ..., idempotency_key: _Optional[str] = ..., settings: _Optional[str] = ..., overrides: _Optional[_Iterable[str]] = ..., picks: _Optional[_Union[PickTable, _Mapping]] = ..., fields: _Optional[_Iterable[_Union[Field, _Mapping]]] = ..., topography: _Optional[_Union[Points, _Mapping]] = ..., seafloor: _Optional[_Union[Points, _Mapping]] = ..., notes: _Optional[_Iterable[str]] = ..., contacts: _Optional[_Iterable[_Union[Contact, _Mapping]]] = ..., logs: _Optional[_Iterable[_Union[LogSample, _Mapping]]] = ..., warnings: _Optional[_Iterable[str]] = ..., labels: _Optional[_Union[PickLabels, _Mapping]] = ...) -> None: ...
+
+class PickLabels(_message.Message):
+    __slots__ = ("phase", "event", "file", "first_pick")
+    PHASE_FIELD_NUMBER: _ClassVar[int]
+    EVENT_FIELD_NUMBER: _ClassVar[int]
+    FILE_FIELD_NUMBER: _ClassVar[int]
+    FIRST_PICK_FIELD_NUMBER: _ClassVar[int]
+    phase: _containers.RepeatedScalarFieldContainer[str]
+    event: _containers.RepeatedScalarFieldContainer[str]
+    file: _containers.RepeatedScalarFieldContainer[str]
+    first_pick: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, phase: _Optional[_Iterable[str]] = ..., event: _Optional[_Iterable[str]] = ..., file: _Optional[_Iterable[str]] = ..., first_pick: _Optional[_Iterable[int]] = ...) -> None: ...
+
+class Contact(_message.Message):
+    __slots__ = ("x", "y", "depth", "error", "interface")
+    X_FIELD_NUMBER: _ClassVar[int]
+    Y_FIELD_NUMBER: _ClassVar[int]
+    DEPTH_FIELD_NUMBER: _ClassVar[int]
+    ERROR_FIELD_NUMBER: _ClassVar[int]
+    INTERFACE_FIELD_NUMBER: _ClassVar[int]
+    x: float
+    y: float
+    depth: float
+    error: float
+    interface: int
+    def __init__(self, x: _Optional[float] = ..., y: _Optional[float] = ..., depth: _Optional[float] = ..., error: _Optional[float] = ..., interface: _Optional[int] = ...) -> None: ...
+
+class LogSample(_message.Message):
+    __slots__ = ("x", "y", "depth", "velocity", "error")
+    X_FIELD_NUMBER: _ClassVar[int]
+    Y_FIELD_NUMBER: _ClassVar[int]
+    DEPTH_FIELD_NUMBER: _ClassVar[int]
+    VELOCITY_FIELD_NUMBER: _ClassVar[int]
+    ERROR_FIELD_NUMBER: _ClassVar[int]
+    x: float
+    y: float
+    depth: float
+    velocity: float
+    error: float
+    def __init__(self, x: _Optional[float] = ..., y: _Optional[float] = ..., depth: _Optional[float] = ..., velocity: _Optional[float] = ..., error: _Optional[float] = ...) -> None: ...
 
 class PickTable(_message.Message):
     __slots__ = ("vertical", "sources", "receivers", "time", "error", "valid", "line")

@@ -1,12 +1,15 @@
 //! A plan in words: what was found, assumed and chosen, and what looks wrong.
 
+mod doubts;
+mod plane;
+
 use std::collections::BTreeMap;
 
 use steinray_common::dense::quantile;
 use steinray_common::grid::{X, Z, distance};
 use steinray_common::picks::{PickTable, Vertical};
 use steinray_common::settings::{SEAFLOOR_FROM_INSTRUMENTS, Start};
-use steinray_common::survey::{Pick, Survey, bounds, map_distance, plausible_velocity};
+use steinray_common::survey::{Pick, Survey, bounds, is_radar, map_distance, plausible_velocity};
 use steinray_common::words::{duration, list_briefly, significant};
 
 use super::Plan;
@@ -14,20 +17,38 @@ use super::terrain::{GroundSource, Terrain, ocean_bottom_instruments, position, 
 
 /// The lines of the file that were left out, by reason.
 pub fn dropped_lines<'a>(survey: &'a Survey, table: &PickTable) -> BTreeMap<&'a str, Vec<u32>> {
-    let mut lines: BTreeMap<&str, Vec<u32>> = BTreeMap::new();
+    let lines = |rows: Vec<usize>| rows.into_iter().map(|row| table.rows[row].line).collect();
+    dropped_rows(survey).into_iter().map(|(reason, rows)| (reason, lines(rows))).collect()
+}
+
+fn dropped_rows(survey: &Survey) -> BTreeMap<&str, Vec<usize>> {
+    let mut rows: BTreeMap<&str, Vec<usize>> = BTreeMap::new();
     for dropped in &survey.dropped {
-        lines.entry(&dropped.reason).or_default().push(table.rows[dropped.row].line);
+        rows.entry(&dropped.reason).or_default().push(dropped.row);
     }
-    lines
+    rows
+}
+
+/// The unit that suits a velocity, and how many of it make one m/s. Radar is in m/ns.
+fn speed_unit(velocity: f64) -> (&'static str, f64) {
+    if velocity > 1e6 { ("m/ns", 1e-9) } else { ("m/s", 1.0) }
 }
 
 impl Plan {
     pub(super) fn explain(&mut self, terrain: &Terrain, was_fitted: bool) {
+        self.warnings.splice(..0, self.job.warnings.iter().cloned());
         self.explain_picks();
+        self.explain_speeds();
+        self.explain_delay();
         self.explain_errors();
-        self.explain_line();
-        self.explain_ground(terrain);
-        self.explain_water(terrain);
+        if self.survey.is_map() {
+            self.explain_map();
+        } else {
+            self.explain_line();
+            self.explain_ground(terrain);
+            self.explain_water(terrain);
+            self.offer_map();
+        }
         self.explain_model(terrain, was_fitted);
         self.explain_quality();
     }
@@ -36,8 +57,8 @@ impl Plan {
         let Survey { dimension, sources, receivers, picks, .. } = &self.survey;
         let [picks, sources, receivers] = [picks.len(), sources.len(), receivers.len()];
         self.notes.push(format!("A {dimension}D survey. Picks: {picks}; sources: {sources}; receivers: {receivers}."));
-        for (reason, lines) in dropped_lines(&self.survey, &self.job.picks) {
-            let listed = list_briefly(lines.iter(), ", ");
+        for (reason, lines) in dropped_rows(&self.survey) {
+            let listed = list_briefly(lines.iter().map(|&row| self.job.picks.line(row)), ", ");
             let (rows, at) = if lines.len() == 1 { ("row", "line") } else { ("rows", "lines") };
             self.notes.push(format!("Left out {} {rows} ({reason}): {at} {listed}.", lines.len()));
         }
@@ -104,9 +125,15 @@ impl Plan {
         let shape = match terrain.source {
             _ if low == high => format!("is flat at {low} m"),
             GroundSource::Topography => format!("follows the topography given, from {low} to {high} m"),
+            GroundSource::Sources => format!("runs through the sources alone, from {low} to {high} m"),
+            GroundSource::Receivers => format!("runs through the receivers alone, from {low} to {high} m"),
             _ => format!("runs through the sensors, from {low} to {high} m"),
         };
         self.notes.push(format!("The vertical coordinate is {}, positive {sense}; the top {shape}.", vertical.name()));
+        if terrain.water.is_none() && matches!(terrain.source, GroundSource::Sources | GroundSource::Receivers) {
+            let lower = if terrain.source == GroundSource::Sources { "receivers" } else { "sources" };
+            self.notes.push(format!("The {lower} lie beneath the other sensors, and are taken to be underground."));
+        }
         if terrain.boreholes > 0 {
             let count = terrain.boreholes;
             self.notes.push(format!("Boreholes found: {count}. No ground surface is drawn through their sensors."));
@@ -158,7 +185,15 @@ impl Plan {
         let origin = settings.grid.origin.as_deref().unwrap_or_default();
         let layered = if self.domain.layered { " Velocity varies with depth only (`grid.layered`)." } else { "" };
         self.notes.push(format!("The grid has {nodes} nodes at {spacing} m, from {origin:?}.{layered}"));
+        let speed = |velocity: f64| {
+            let (unit, scale) = speed_unit(velocity);
+            format!("{} {unit}", significant(velocity * scale, 4))
+        };
         let start = match &settings.prior.start {
+            Some(Start::Gradient { v0, .. }) if self.survey.is_map() => format!("{} throughout", speed(*v0)),
+            Some(Start::Gradient { v0, gradient }) if is_radar(*v0) => {
+                format!("{} + {} m/ns for each metre below the ground", speed(*v0), significant(1e-9 * gradient, 3))
+            }
             Some(Start::Gradient { v0, gradient }) => {
                 let datum = if terrain.water.is_some() { "seafloor" } else { "ground" };
                 let fitted = if was_fitted { ", fitted to the picks" } else { "" };
@@ -166,39 +201,12 @@ impl Plan {
             }
             _ => "from a grid file".into(),
         };
-        let [low, high] = self.velocity_range;
-        self.notes.push(format!("The start model is {start}. Velocities are kept within {low} to {high} m/s."));
+        let (unit, scale) = speed_unit(self.velocity_range[1]);
+        let [low, high] = self.velocity_range.map(|velocity| significant(velocity * scale, 6));
+        self.notes.push(format!("The start model is {start}. Velocities are kept within {low} to {high} {unit}."));
         if self.job.files.mask.is_some() {
             let held = (0..self.start.len()).filter(|&node| self.domain.is_fixed(node)).count();
             self.notes.push(format!("With the mask, {held} of {} nodes are held fixed.", self.start.len()));
-        }
-    }
-
-    fn explain_quality(&mut self) {
-        let (quality, picks) = (&self.quality, &self.survey.picks);
-        if quality.reciprocal_pairs > 0 {
-            let (pairs, rms) = (quality.reciprocal_pairs, duration(quality.reciprocal_rms));
-            self.notes.push(format!("{pairs} reciprocal pairs differ by {rms} RMS."));
-        }
-        if !quality.mismatches.is_empty() {
-            let describe = |&[a, b]: &[usize; 2]| {
-                let [first, second] = [a, b].map(|pick| self.job.picks.rows[picks[pick].row].line);
-                format!("{first} and {second} by {}", duration((picks[a].time - picks[b].time).abs()))
-            };
-            let (count, listed) =
-                (quality.mismatches.len(), list_briefly(quality.mismatches.iter().map(describe), "; "));
-            self.warnings.push(format!("Reciprocal mismatches far beyond the rest: {count} (lines {listed})."));
-        }
-        if !quality.suspect_shots.is_empty() {
-            let shots = quality.suspect_shots.iter().map(|shot| {
-                let sense = if shot.delay > 0.0 { "late" } else { "early" };
-                let place = position(&self.survey, self.survey.sources[shot.source]);
-                format!("{place} is {} {sense}", duration(shot.delay.abs()))
-            });
-            self.warnings.push(format!(
-                "Suspect shots: {}. Check their triggers and positions; `noise.statics` estimates such delays.",
-                list_briefly(shots, "; ")
-            ));
         }
     }
 }

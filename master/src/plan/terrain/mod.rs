@@ -1,5 +1,7 @@
 //! The ground surface and the seafloor, and whether the sensors lie within them.
 
+mod tiers;
+
 use steinray_common::domain::Domain;
 use steinray_common::grid::{Grid, Point, X, Y, Z};
 use steinray_common::job::Job;
@@ -9,10 +11,15 @@ use steinray_common::survey::{Frame, Line, Surface, Survey, boreholes_and_surfac
 use steinray_common::words::significant;
 use steinray_common::{Error, Result};
 
+use tiers::Tiers;
+
 const WATER_VELOCITY: f64 = 1500.0;
 
 /// Cells by which a sensor may stand above the ground: survey errors, and crests that the grid cuts off.
 const MOST_CELLS_ABOVE: f64 = 1.0;
+
+/// A ground that turns from a cliff up to a cliff down, or back, this many times runs through buried sensors.
+const MOST_TEETH: usize = 6;
 
 /// Cells by which rounding may put a sensor outside the box.
 const SLACK: f64 = 1e-3;
@@ -21,6 +28,9 @@ const SLACK: f64 = 1e-3;
 pub enum GroundSource {
     Flat,
     Sensors,
+    /// The receivers lie under the sources, or the other way round, and only the upper ones are on the ground.
+    Sources,
+    Receivers,
     Topography,
 }
 
@@ -44,11 +54,13 @@ impl Terrain {
         let mut terrain = Self::dry(survey, &in_frame(&job.files.topography, survey));
         let seafloor = if settings.seafloor.as_deref() == Some(SEAFLOOR_FROM_INSTRUMENTS) {
             let problem = "neither the sources nor the receivers lie well below the others; give a file of depths";
-            ocean_bottom_instruments(survey).ok_or_else(|| Error::setting("grid.seafloor", problem))?.to_vec()
+            let instruments = ocean_bottom_instruments(survey).or_else(|| Some(Tiers::of(survey)?.lower));
+            instruments.ok_or_else(|| Error::setting("grid.seafloor", problem))?.to_vec()
         } else {
             in_frame(&job.files.seafloor, survey)
         };
         if seafloor.is_empty() {
+            terrain.check_dry(survey, settings.seafloor.is_some())?;
             let problem = "there is no water without `grid.seafloor`; set that, or remove this";
             return settings
                 .water_velocity
@@ -67,10 +79,17 @@ impl Terrain {
     fn dry(survey: &Survey, topography: &[Point]) -> Self {
         let (tops, mut on_ground) = boreholes_and_surface(survey.sensors());
         let open_top = topography.is_empty() && survey.frame.vertical == Vertical::Depth;
+        let tiers = (topography.is_empty() && !open_top).then(|| Tiers::of(survey)).flatten();
+        let boreholes = if tiers.is_some() || survey.is_map() { 0 } else { tops.len() };
         let (ground, source) = if !topography.is_empty() {
             (Surface::new(topography.iter().copied()), GroundSource::Topography)
         } else if open_top {
             (Surface::flat(0.0), GroundSource::Flat)
+        } else if let Some(tiers) = tiers {
+            (
+                Surface::new(tiers.ground()),
+                if tiers.shots_above { GroundSource::Sources } else { GroundSource::Receivers },
+            )
         } else if !tops.is_empty() && on_ground.len() < 2 {
             let [highest, _] = bounds(survey.sensors().map(|sensor| sensor[Z]));
             (Surface::flat(highest.min(0.0)), GroundSource::Flat)
@@ -80,7 +99,39 @@ impl Terrain {
             on_ground.extend(tops.iter().filter(|&&top| top[Z] < between.depth_at(top)));
             (Surface::new(on_ground), GroundSource::Sensors)
         };
-        Self { ground, source, boreholes: tops.len(), water: None, open_top }
+        Self { ground, source, boreholes, water: None, open_top }
+    }
+
+    /// Refuses a ground that may be water unless the job `says_dry`, and one that is a saw.
+    fn check_dry(&self, survey: &Survey, says_dry: bool) -> Result<()> {
+        let afloat = (self.source == GroundSource::Sources && !says_dry).then(|| Tiers::of(survey)).flatten();
+        if let Some(tiers) = afloat.filter(Tiers::could_be_afloat) {
+            return Err(Error::setting(
+                "grid.seafloor",
+                format!(
+                    "the shots keep to one level, typically {} m above the receivers. If water lies between them, --set \
+                     grid.seafloor=instruments draws its bed through the receivers, and a file of depths is better \
+                     still; if it is ground, give this as \"none\"",
+                    significant(tiers.gap, 2)
+                ),
+            ));
+        }
+        let points = self.ground.points();
+        let slopes = points.windows(2).map(|pair| (pair[1][Z] - pair[0][Z]) / (pair[1][X] - pair[0][X]));
+        let [west, east] = bounds(points.iter().map(|point| point[X]));
+        let is_tall = |pair: &[Point]| (pair[1][Z] - pair[0][Z]).abs() > 2.0 * (east - west) / points.len() as f64;
+        let cliffs: Vec<f64> = slopes
+            .zip(points.windows(2))
+            .filter(|(slope, pair)| slope.abs() > 2.0 && is_tall(pair))
+            .map(|cliff| cliff.0)
+            .collect();
+        let teeth = cliffs.windows(2).filter(|pair| pair[0] * pair[1] < 0.0).count();
+        if survey.dimension == 2 && self.source == GroundSource::Sensors && teeth >= MOST_TEETH {
+            let problem = "a ground through the sensors would be a saw, so some of them are buried or under water; give \
+                           the surface with this setting, or the bed with `grid.seafloor`";
+            return Err(Error::setting("grid.topography", problem));
+        }
+        Ok(())
     }
 
     /// The depth of the top of the rock or soil, from which start models are measured.
@@ -157,12 +208,10 @@ pub fn check_sensors(survey: &Survey, domain: &Domain) -> Result<()> {
 
 /// As `check_sensors`, naming the line of `table` too.
 pub fn check_rows(survey: &Survey, domain: &Domain, table: Option<&PickTable>) -> Result<()> {
-    let vertical = survey.frame.vertical;
     for pick in &survey.picks {
         for (kind, sensor) in ["source", "receiver"].into_iter().zip(survey.ends(pick)) {
-            if let Some(problem) = misplacement(sensor, domain, vertical) {
-                let place =
-                    table.map_or(format!("row {}", pick.row + 1), |t| format!("line {}", t.rows[pick.row].line));
+            if let Some(problem) = misplacement(sensor, domain, survey.frame) {
+                let place = table.map_or(format!("row {}", pick.row + 1), |t| format!("line {}", t.line(pick.row)));
                 return Err(Error::input(format!("{place}: the {kind} at {} {problem}", position(survey, sensor))));
             }
         }
@@ -170,13 +219,14 @@ pub fn check_rows(survey: &Survey, domain: &Domain, table: Option<&PickTable>) -
     Ok(())
 }
 
-fn misplacement(sensor: Point, domain: &Domain, vertical: Vertical) -> Option<String> {
-    let grid = &domain.grid;
-    let outside = |axis: usize| beyond(grid, sensor, axis) > SLACK && (axis != Z || sensor[Z] > grid.origin[Z]);
+fn misplacement(sensor: Point, domain: &Domain, frame: Frame) -> Option<String> {
+    let (grid, vertical) = (&domain.grid, frame.vertical);
+    let outside =
+        |axis: usize| beyond(grid, sensor, axis) > SLACK && (axis != Z || frame.is_map() || sensor[Z] > grid.origin[Z]);
     if let Some(axis) = [X, Y, Z].into_iter().find(|&axis| outside(axis)) {
         let shown = |node| to_show(if axis == Z { vertical.flip(node) } else { node });
         let [first, last] = [0, grid.nodes[axis] - 1].map(|node| shown(grid.coordinate(axis, node)));
-        let name = ["x", "y", vertical.name()][axis];
+        let name = ["x", "y", if frame.is_map() { "y" } else { vertical.name() }][axis];
         return Some(format!(
             "is outside the grid, whose {name} runs from {first} to {last} m. Correct the position, or change \
              `grid.origin`, `grid.nodes` or `grid.spacing`"
@@ -203,6 +253,9 @@ pub fn to_show(coordinate: f64) -> f64 {
 /// A sensor's position as the user gave it.
 pub fn position(survey: &Survey, sensor: Point) -> String {
     let [x, y, z] = survey.frame.to_user(sensor).map(to_show);
+    if survey.is_map() {
+        return format!("x = {x}, y = {y}");
+    }
     let y = if survey.dimension == 3 || y != 0.0 { format!(", y = {y}") } else { String::new() };
     format!("x = {x}{y}, {} = {z}", survey.frame.vertical.name())
 }
