@@ -60,3 +60,21 @@ fn the_ocean_bottom_mesh_gives_the_seafloor_and_a_start_model() {
     let on_seafloor = format!("{settings} input.phases=1,5 input.source_depth=seafloor input.receiver_depth=10");
     assert_eq!(folder.check(&path("ocean_bottom_tx.in"), &on_seafloor)["picks"], 728 + 8186);
 }
+
+#[test]
+#[ignore = "needs ../shared"]
+fn withheld_surface_waves_beat_a_constant_velocity_and_fall_in_their_band() {
+    let result = Folder::new().invert(&path("uk_surface_waves.csv"), "out", "validate.holdout=5");
+    assert!(result.survey.is_map());
+    let survey = &result.survey;
+    let part = |withheld: bool| survey.picks.iter().zip(&result.fit).filter(move |(_, fit)| fit.withheld == withheld);
+    let sum =
+        |of: &dyn Fn(f64, f64) -> f64| part(false).map(|(pick, _)| of(survey.offset(pick), pick.time)).sum::<f64>();
+    let slowness = sum(&|offset, time| offset * time) / sum(&|offset, _| offset * offset);
+    let squares: f64 = part(true).map(|(pick, fit)| (pick.time - fit.predicted).powi(2)).sum();
+    let of_constant: f64 = part(true).map(|(pick, _)| (pick.time - slowness * survey.offset(pick)).powi(2)).sum();
+    let inside =
+        part(true).filter(|(pick, fit)| (pick.time - fit.predicted).abs() <= 1.96 * fit.predicted_std.hypot(fit.sigma));
+    let share = inside.count() as f64 / part(true).count() as f64;
+    assert!(squares < of_constant && (0.9..=0.99).contains(&share), "{squares} against {of_constant}; {share}");
+}

@@ -127,3 +127,59 @@ fn the_automatic_grid_covers_shots_beyond_and_between_the_geophones() {
     let [first, step, nodes] = ["origin", "spacing", "nodes"].map(|key| grid[key][0].as_f64().unwrap());
     assert!(first < -25.0 && first + step * (nodes - 1.0) > 71.0, "{grid}");
 }
+
+#[test]
+fn geophones_in_an_adit_lie_under_the_hill_that_the_shots_draw() {
+    let folder = Folder::case("adit");
+    let text = folder.describe("adit.csv", "");
+    assert!(!text.contains("Boreholes") && !text.contains("warning"), "{text}");
+    let domain = folder.invert("adit.csv", "out", QUICK).domain;
+    for x in (5..=110).step_by(5).map(f64::from) {
+        let hill = 103.0 + 35.0 * (std::f64::consts::PI * x / 120.0).sin();
+        assert!((domain.ground_at([x, 0.0, 0.0]) + hill).abs() < 1.0, "x = {x}");
+    }
+}
+
+#[test]
+fn shot_holes_between_the_geophones_leave_the_ground_to_them() {
+    let (_, receivers) = spread(|x| 100.0 + 0.1 * x);
+    let sources = [-6.0, 10.0, 22.0, 34.0].map(|x| [x, 98.0 + 0.1 * x]);
+    let picks = table("elevation", &sources, &receivers, refracted);
+    let domain = Folder::with("picks.csv", picks).invert("picks.csv", "out", QUICK).domain;
+    for x in [-4.0, 10.0, 22.0, 34.0] {
+        assert!((domain.ground_at([x, 0.0, 0.0]) + 100.0 + 0.1 * x).abs() < 0.1, "x = {x}");
+    }
+}
+
+#[test]
+fn shots_on_a_lake_call_for_its_bed_at_any_altitude() {
+    let folder = Folder::case("lake");
+    let raised = |row: &str| {
+        let raise = |(at, cell): (usize, &str)| {
+            cell.parse::<f64>().ok().filter(|_| at % 2 == 1).map_or(cell.into(), |z| (z + 400.0).to_string())
+        };
+        row.split(',').enumerate().map(raise).collect::<Vec<String>>().join(",") + "\n"
+    };
+    folder.write("high.csv", folder.read("lake.csv").lines().map(raised).collect::<String>());
+    for (input, bed, level, out) in [
+        ("lake.csv", "bed.csv", 0.0, "a"),
+        ("lake.csv", "instruments", 0.0, "b"),
+        ("high.csv", "instruments", 400.0, "c"),
+    ] {
+        assert_says(&folder.refusal(input, ""), &["--set grid.seafloor=instruments"]);
+        let result = folder.invert(input, out, &format!("{QUICK} grid.seafloor={bed} grid.water_velocity=1480"));
+        let (grid, velocity) = (result.domain.grid, &result.particles[0].velocity);
+        assert!(result.domain.ground.is_empty());
+        assert_eq!(grid.interpolate(velocity, [38.0, 0.0, 3.0 - level]).round(), 1480.0);
+        let rock = grid.interpolate(velocity, [38.0, 0.0, 12.6 - level]);
+        assert!((rock / 2062.0 - 1.0).abs() < 0.05, "{input} with {bed}: {rock}");
+    }
+    assert_says(&folder.describe("lake.csv", "grid.seafloor=none"), &["flat at -0.6 m", "underground"]);
+}
+
+#[test]
+fn a_ground_that_would_be_a_saw_is_refused() {
+    let stations: Vec<Place> = (0..16).map(|k| [4.0 * f64::from(k), if k % 2 == 0 { 110.0 } else { 100.0 }]).collect();
+    let folder = Folder::with("picks.csv", table("elevation", &stations, &stations, refracted));
+    assert_says(&folder.refusal("picks.csv", ""), &["`grid.topography`", "saw"]);
+}

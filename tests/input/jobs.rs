@@ -83,3 +83,28 @@ fn a_result_serves_as_a_start_model_and_its_job_runs_again() {
     let again = folder.invert("second/job.toml", "again", "");
     assert!(again.particles == second.particles && again.survey == second.survey);
 }
+
+#[test]
+fn a_result_keeps_the_names_of_its_files_and_not_their_paths() {
+    let folder = Folder::with("picks.csv", flat_line());
+    folder.write("fit", "depth,velocity\n0,600\n20,1500\n");
+    let home = folder.0.path().to_str().unwrap();
+    let result = folder.invert(&format!("{home}/picks.csv"), "out", &format!("{QUICK} prior.start={home}/fit"));
+    assert_eq!(
+        (result.job.settings.picks.as_deref(), result.job.settings.prior.start_file()),
+        (Some("picks.csv"), Some("./fit"))
+    );
+    for entry in std::fs::read_dir(folder.0.path().join("out")).unwrap().map(Result::unwrap) {
+        assert!(!String::from_utf8_lossy(&std::fs::read(entry.path()).unwrap()).contains(home), "{entry:?}");
+    }
+}
+
+#[test]
+fn each_pick_keeps_its_phase_and_its_event_through_the_master() {
+    let labels = ["phase,event", "P,a"].into_iter().chain(std::iter::repeat("Pg,"));
+    let rows: String = flat_line().lines().zip(labels).map(|(row, labels)| format!("{row},{labels}\n")).collect();
+    let result = Folder::with("picks.csv", rows).invert("picks.csv", "out", QUICK);
+    let picks = &result.job.picks;
+    assert_eq!([0, 1].map(|row| (picks.phase(row), picks.event(row))), [(Some("P"), Some("a")), (Some("Pg"), None)]);
+    assert_says(&result.warnings.concat(), &["several phases (P, Pg)"]);
+}

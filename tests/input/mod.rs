@@ -1,9 +1,14 @@
 //! Files as users bring them, through the binary.
 
 mod field;
+mod formats;
 mod geometry;
+mod grids;
 mod jobs;
+mod maps;
+mod misreads;
 mod rows;
+mod wells;
 
 use std::fmt::Write;
 
@@ -11,7 +16,7 @@ use serde_json::Value;
 use steinray_common::outcome::Outcome;
 use tempfile::TempDir;
 
-use crate::support::{outcome, refuse, succeed};
+use crate::support::{outcome, refuse, repository, succeed};
 
 /// A deterministic run of two steps with nothing left to tune.
 const QUICK: &str = "solver.method=map solver.iterations=2 solver.sweeps=2 noise.sigma=0.001 noise.statics=false \
@@ -20,7 +25,7 @@ const QUICK: &str = "solver.method=map solver.iterations=2 solver.sweeps=2 noise
 /// x, and depth or elevation.
 type Place = [f64; 2];
 
-/// A folder to run commands in. Their `settings` are assignments separated by blanks.
+/// A folder to run commands in. Their `input`s are files, and their `settings` assignments, separated by blanks.
 struct Folder(TempDir);
 
 impl Folder {
@@ -32,6 +37,19 @@ impl Folder {
         let folder = Self::new();
         folder.write(name, content);
         folder
+    }
+
+    /// A copy of one of the folders in `cases`.
+    fn case(name: &str) -> Self {
+        let folder = Self::new();
+        for entry in std::fs::read_dir(repository("tests/input/cases").join(name)).unwrap().map(Result::unwrap) {
+            folder.write(entry.file_name().to_str().unwrap(), std::fs::read(entry.path()).unwrap());
+        }
+        folder
+    }
+
+    fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.0.path().join(name)).unwrap()
     }
 
     fn write(&self, name: &str, content: impl AsRef<[u8]>) {
@@ -58,7 +76,25 @@ impl Folder {
 }
 
 fn arguments<'a>(command: &[&'a str], settings: &'a str) -> Vec<&'a str> {
-    command.iter().copied().chain(settings.split_whitespace().flat_map(|setting| ["--set", setting])).collect()
+    let command = command.iter().flat_map(|words| words.split(' '));
+    command.chain(settings.split_whitespace().flat_map(|setting| ["--set", setting])).collect()
+}
+
+fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap()
+}
+
+fn counts(found: &Value) -> [u64; 5] {
+    ["picks", "dropped", "sources", "receivers", "dimension"].map(|key| found[key].as_u64().unwrap())
+}
+
+/// Whether `check` found the line that most of the cases hold: three shots into eight geophones 3 m apart. A slope
+/// makes its longest offset a little more than 22.5 m.
+fn is_the_line(found: &Value) -> bool {
+    counts(found) == [24, 0, 3, 8, 2]
+        && (number(&found["time_max"]) - 0.0248).abs() < 1e-5
+        && (22.48..22.62).contains(&number(&found["offset_max"]))
+        && (1.49..1.52).contains(&number(&found["offset_min"]))
 }
 
 fn apart(a: Place, b: Place) -> f64 {

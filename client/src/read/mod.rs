@@ -1,7 +1,9 @@
 //! Readers of the files that users bring. Formats are told by content, and everything comes out in metres and seconds.
 
+mod georeference;
 mod grids;
 mod job;
+mod job_file;
 mod number;
 mod picks;
 mod points;
@@ -9,6 +11,9 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod text;
+mod units;
+mod wells;
+mod workbook;
 
 pub use grids::grid;
 pub use job::job;

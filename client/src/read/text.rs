@@ -7,7 +7,7 @@ use std::path::Path;
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use steinray_common::{Error, Result};
 
-use super::number;
+use super::{number, workbook};
 
 /// The largest data file and job file that are read as text, in bytes.
 const MOST_TEXT: u64 = 1_000_000_000;
@@ -37,6 +37,15 @@ pub fn bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
+/// Reads the file that a setting names, if it names one.
+pub fn load<T>(key: &str, path: Option<&str>, read: impl FnOnce(&Path) -> Result<T>) -> Result<Option<T>> {
+    path.map(|path| read(Path::new(path)).map_err(|error| Error::setting(key, error.to_string()))).transpose()
+}
+
+pub fn file_name(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+}
+
 pub struct Text {
     /// What messages call the file.
     pub name: String,
@@ -54,8 +63,54 @@ pub struct Record<'a> {
 }
 
 impl Text {
+    /// A text file, a workbook of one sheet, or one sheet named as in `book.xlsx#Line 2`.
     pub fn open(path: &Path) -> Result<Self> {
-        Self::decode(path.display().to_string(), &bytes(path, MOST_TEXT)?)
+        Self::only(Self::open_sheets(path)?, path.display())
+    }
+
+    /// As `open`, but with every sheet of a workbook that holds anything.
+    pub fn open_sheets(path: &Path) -> Result<Vec<Self>> {
+        let name = path.display().to_string();
+        let Some((file, sheet)) = name.rsplit_once('#').filter(|(file, _)| !path.exists() && Path::new(file).is_file())
+        else {
+            return Self::sheets(name, &bytes(path, MOST_TEXT)?, None);
+        };
+        Self::sheets(file.into(), &bytes(Path::new(file), MOST_TEXT)?, Some(sheet))
+    }
+
+    /// The sheets of a workbook, or the `chosen` one; or the whole of a text file.
+    pub fn sheets(name: String, bytes: &[u8], chosen: Option<&str>) -> Result<Vec<Self>> {
+        let refuse = |problem: String| Error::input(format!("{name}: {problem}"));
+        let sheets = match (workbook::is_in(bytes), chosen) {
+            (false, None) => return Ok(vec![Self::decode(name, bytes)?]),
+            (false, Some(sheet)) => {
+                return Err(refuse(format!("this is not a workbook, so it has no sheet `{sheet}`")));
+            }
+            (true, _) => workbook::sheets(bytes).map_err(refuse)?,
+        };
+        let names: Vec<&str> = sheets.iter().map(|sheet| &*sheet.name).collect();
+        let wanted =
+            sheets.iter().filter(|sheet| chosen.is_none_or(|name| name.trim().eq_ignore_ascii_case(sheet.name.trim())));
+        let named =
+            |sheet: &workbook::Sheet| if names.len() == 1 { name.clone() } else { format!("{name}#{}", sheet.name) };
+        let texts =
+            wanted.map(|sheet| Self::decode(named(sheet), sheet.content.as_bytes())).collect::<Result<Vec<_>>>()?;
+        match (&texts[..], &names[..]) {
+            (_, []) => Err(refuse("every sheet is empty".into())),
+            ([], _) => Err(refuse(format!("no sheet of that name holds anything; these do: {}", names.join(", ")))),
+            _ => Ok(texts),
+        }
+    }
+
+    /// The one text among the `sheets` of the file `name`.
+    pub fn only(mut sheets: Vec<Self>, name: impl Display) -> Result<Self> {
+        let names: Vec<String> = sheets.iter().map(Self::file_name).collect();
+        let several = || Error::input(format!("{name}: there are several sheets; name one of: {}", names.join(", ")));
+        sheets.pop().filter(|_| sheets.is_empty()).ok_or_else(several)
+    }
+
+    pub fn file_name(&self) -> String {
+        file_name(Path::new(&self.name))
     }
 
     /// Leaves every character as it is, for a file that holds paths.
@@ -74,9 +129,7 @@ impl Text {
     fn verbatim(name: String, bytes: &[u8]) -> Result<Self> {
         let refuse = |problem: &str| Err(Error::input(format!("{name}: {problem}")));
         match bytes {
-            [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
-                return refuse("this is a spreadsheet or a zip archive; save the sheet as CSV, or unpack the archive");
-            }
+            _ if workbook::is_in(bytes) => return refuse("this is a spreadsheet or a zip archive, not text"),
             [0x1f, 0x8b, ..] => return refuse("the file is compressed; unpack it with gunzip"),
             [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => return refuse("UTF-32 is not read; save it as UTF-8"),
             _ => {}

@@ -9,6 +9,8 @@ use steinray_common::grid::{Grid, Point, X, Y, Z};
 use steinray_common::outcome::Outcome;
 use steinray_common::statistics::{Interval, Statistics};
 
+use super::units::Shown;
+
 /// The grid blurs a sharp interface over this many cells above it and below it.
 const BLUR: f64 = 2.0;
 
@@ -49,6 +51,18 @@ impl<'a> Ensemble<'a> {
         self.outcome.particles.len() > 1
     }
 
+    pub fn shown(&self) -> Shown {
+        Shown::of(&self.outcome.job)
+    }
+
+    /// The median over `nodes` of the standard deviation, in percent of velocity.
+    pub fn deviation(&self, nodes: &[usize]) -> f64 {
+        quantile(
+            nodes.iter().map(|&node| f64::from(100.0 * self.statistics.std[node] / self.statistics.mean[node])),
+            0.5,
+        )
+    }
+
     /// The free nodes below ground that rays did, or did not, pass near.
     pub fn nodes(&self, seen: bool) -> Vec<usize> {
         let domain = &self.outcome.domain;
@@ -72,8 +86,11 @@ impl<'a> Ensemble<'a> {
         ground(self.outcome, place)
     }
 
-    /// The points of a well at `place`: the ground surface, then each level of nodes below it.
+    /// The points of a well at `place`: the ground surface, then each level of nodes below it. In a plan view, the place alone.
     pub fn well(&self, place: Point) -> Vec<Point> {
+        if self.outcome.survey.is_map() {
+            return vec![place];
+        }
         let top = self.ground(place).max(self.grid.origin[Z]);
         let levels = (0..self.grid.nodes[Z]).map(|level| self.grid.coordinate(Z, level));
         let below = levels.filter(|&z| z > top + 1e-6 * self.grid.spacing[Z]);

@@ -3,7 +3,9 @@
 use steinray_common::dataset::{Boundary, FamilyMembers, SEEN, Surface, ray_density};
 use steinray_common::dense::quantile;
 use steinray_common::outcome::Outcome;
-use steinray_common::words::{length, rounded, velocity_unit};
+use steinray_common::words::rounded;
+
+use super::units::Shown;
 
 /// The picks have decided on a family that has at least this share.
 const DECIDED: f64 = 0.95;
@@ -18,13 +20,14 @@ pub fn percent(share: f64) -> String {
 }
 
 /// Such as "2.01 m (1.90 m to 2.13 m)", or the median alone where there is no interval.
-pub fn depth_with_interval([median, low, high]: [f64; 3]) -> String {
+pub fn depth_with_interval([median, low, high]: [f64; 3], shown: Shown) -> String {
+    let length = |metres| shown.length(metres);
     if low.is_nan() { length(median) } else { format!("{} ({} to {})", length(median), length(low), length(high)) }
 }
 
 /// Such as "251 m/s (240 to 263)".
-pub fn velocity_with_interval([median, low, high]: [f64; 3]) -> String {
-    let (unit, scale) = velocity_unit(median);
+pub fn velocity_with_interval([median, low, high]: [f64; 3], shown: Shown) -> String {
+    let (unit, scale) = shown.velocity_unit(median);
     let [median, from, to] = [median, low, high].map(|velocity| rounded(velocity * scale));
     if low.is_nan() { format!("{median} {unit}") } else { format!("{median} {unit} ({from} to {to})") }
 }
@@ -58,9 +61,11 @@ fn bedrock(outcome: &Outcome) -> Option<String> {
     };
     let seen: Vec<usize> = (0..surface.depth.len()).filter(|&column| surface.density[column] >= SEEN.into()).collect();
     let over_seen = |values: &[f64], share| quantile(seen.iter().map(|&column| values[column]), share);
-    let typical =
-        depth_with_interval([&surface.depth, &surface.low, &surface.high].map(|values| over_seen(values, 0.5)));
-    let [least, most] = [0.0, 1.0].map(|share| length(over_seen(&surface.depth, share)));
+    let typical = depth_with_interval(
+        [&surface.depth, &surface.low, &surface.high].map(|values| over_seen(values, 0.5)),
+        Shown::of(&outcome.job),
+    );
+    let [least, most] = [0.0, 1.0].map(|share| Shown::of(&outcome.job).length(over_seen(&surface.depth, share)));
     Some(match seen.len() {
         0 => format!("{lead} lies beyond the rays, so its depth is not measured."),
         1 => format!("{lead} lies at a depth of {typical}."),

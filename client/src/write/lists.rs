@@ -9,6 +9,7 @@ use steinray_common::dense::mean_and_std;
 use steinray_common::outcome::{Fit, Outcome};
 
 use super::export::csv::surfaces;
+use super::globe::{self, Globe};
 use super::table::{self, Cell, numbers};
 
 /// Whether the robust likelihood took most of a pick's weight away.
@@ -42,23 +43,42 @@ pub fn write(folder: &Path, dataset: &Dataset) -> Result<()> {
 
 fn fit(path: &Path, outcome: &Outcome, keep: impl Fn(&Fit) -> bool) -> Result<()> {
     let columns = ["observed", "predicted", "residual", "predicted_std", "sigma", "trust", "withheld", "input_line"];
-    let picks = &outcome.job.picks;
     let rows = outcome.survey.picks.iter().zip(&outcome.fit).filter(|(_, fit)| keep(fit)).map(|(pick, fit)| {
-        let row = &picks.rows[pick.row];
         let Fit { predicted, predicted_std, sigma, trust, withheld } = *fit;
-        let residual = pick.time - predicted;
-        (row, numbers([pick.time, predicted, residual, predicted_std, sigma, trust, withheld.into(), row.line.into()]))
+        let (residual, line) = (pick.time - predicted, outcome.job.picks.rows[pick.row].line);
+        (pick.row, numbers([pick.time, predicted, residual, predicted_std, sigma, trust, withheld.into(), line.into()]))
     });
-    table::picks(path, picks, &columns, rows)
+    picks(path, outcome, &columns, rows)
 }
 
 fn dropped(path: &Path, outcome: &Outcome) -> Result<()> {
-    let picks = &outcome.job.picks;
     let rows = outcome.survey.dropped.iter().map(|dropped| {
-        let row = &picks.rows[dropped.row];
-        (row, vec![Cell::Number(row.line.into()), Cell::Text(&dropped.reason)])
+        (dropped.row, vec![Cell::Number(outcome.job.picks.rows[dropped.row].line.into()), Cell::Text(&dropped.reason)])
     });
-    table::picks(path, picks, &["input_line", "reason"], rows)
+    picks(path, outcome, &["input_line", "reason"], rows)
+}
+
+/// Writes some of the job's rows, by index, with further `columns`. After those come the row's file if there are
+/// several, and its ends in degrees if the survey is on the globe.
+fn picks<'a>(
+    path: &Path,
+    outcome: &'a Outcome,
+    columns: &[&str],
+    rows: impl Iterator<Item = (usize, Vec<Cell<'a>>)>,
+) -> Result<()> {
+    let (picks, globe, mut columns) = (&outcome.job.picks, Globe::of(outcome), columns.to_vec());
+    columns.extend((!picks.files.is_empty()).then_some("input_file"));
+    columns.extend(
+        globe.iter().flat_map(|_| ["source_longitude", "source_latitude", "receiver_longitude", "receiver_latitude"]),
+    );
+    let rows = rows.map(|(index, mut cells)| {
+        let row = &picks.rows[index];
+        cells.extend((!picks.files.is_empty()).then(|| Cell::Text(picks.file(index).unwrap_or_default())));
+        cells
+            .extend(numbers([row.source, row.receiver].into_iter().flat_map(|end| globe::values(globe.as_ref(), end))));
+        (row, cells)
+    });
+    table::picks(path, picks, &columns, rows)
 }
 
 fn delays(path: &Path, outcome: &Outcome) -> Result<()> {

@@ -5,6 +5,7 @@ pub mod ensemble;
 pub mod export;
 pub mod figure;
 mod folder;
+pub mod globe;
 mod ground;
 mod lists;
 mod netcdf;
@@ -13,6 +14,7 @@ pub mod report;
 mod rerun;
 mod summary;
 pub mod table;
+pub mod units;
 
 use std::fs::File;
 use std::io::{BufWriter, Write};

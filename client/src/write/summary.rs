@@ -68,6 +68,8 @@ pub fn write(stage: &Path, outcome: &Outcome) -> Result<()> {
         "name": outcome.job.name,
         "method": outcome.job.settings.solver.method,
         "dimension": survey.dimension,
+        "plane": survey.frame.plane,
+        "crs": outcome.job.settings.grid.crs.as_ref().map(ToString::to_string),
         "picks": survey.picks.len(),
         "dropped": survey.dropped.len(),
         "distrusted": outcome.fit.iter().filter(|fit| is_distrusted(fit)).count(),

@@ -59,7 +59,7 @@ impl Checkerboard {
         let (outcome, overrides) = if self.input.is_dir() {
             (write::load(&self.input)?, &self.overrides[..])
         } else {
-            (remote::run(read::job(&self.input, &self.overrides)?, &self.options)?, &[][..])
+            (remote::run(read::job(std::slice::from_ref(&self.input), &self.overrides)?, &self.options)?, &[][..])
         };
         let background = Ensemble::new(&outcome, outcome.statistics());
         let size = self.size(&background)?;
@@ -89,6 +89,10 @@ impl Checkerboard {
             let rows = if grid == background.grid { 2.0 } else { 5.0 };
             let tall = quantile(background.depths_seen(), 0.5) / rows;
             let cells = |axis: usize, wanted: f64| (wanted / grid.spacing[axis]).min(grid.nodes[axis] as f64 / 3.0);
+            if background.outcome.survey.is_map() {
+                let cells = (grid.nodes[X].max(grid.nodes[Z]) as f64 / 6.0).round().max(3.0);
+                return Ok([cells * grid.spacing[X].max(grid.spacing[Z]); 3]);
+            }
             return Ok([(X, 2.0 * tall), (Y, 2.0 * tall), (Z, tall)]
                 .map(|(axis, wanted)| cells(axis, wanted).round().max(3.0) * grid.spacing[axis]));
         };

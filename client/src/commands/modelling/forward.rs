@@ -28,7 +28,7 @@ pub struct Forward {
 impl Forward {
     pub fn run(self) -> Result<()> {
         let settings = self.model.settings()?;
-        let picks = read::picks(&self.picks, &settings.input)?;
+        let picks = read::picks(&self.picks, &settings)?;
         prepare_file(&self.out, &[&self.picks, &self.model.model])?;
         let Prediction { mean, uncertainty } = self.model.predict(&settings, &picks, &self.picks)?;
         let columns: Vec<Vec<f64>> = std::iter::once(mean).chain(uncertainty.into_iter().flatten()).collect();

@@ -42,7 +42,12 @@ pub struct ModelArguments {
 
 impl ModelArguments {
     pub fn settings(&self) -> Result<Settings> {
-        let settings = Settings::from_toml("", &self.overrides)?;
+        let mut settings = Settings::from_toml("", &self.overrides)?;
+        if self.model.is_dir() {
+            // Picks are read on to the result's own plane and map.
+            let grid = write::load(&self.model)?.job.settings.grid;
+            (settings.grid.plane, settings.grid.crs) = (grid.plane, grid.crs);
+        }
         let allowed = &KEYS[if self.model.is_dir() { 3 } else { 0 }..];
         match self.keys().find(|key| !allowed.iter().any(|allowed| key.starts_with(allowed))) {
             Some(key) => Err(Error::setting(key, format!("has no effect here; these do: {}*", allowed.join(", ")))),
@@ -68,13 +73,13 @@ impl ModelArguments {
         let [south, north] = bounds(picks.table.rows.iter().flat_map(|row| [row.source[Y], row.receiver[Y]]));
         let line =
             (grid.nodes[Y] == 1 && south == north).then_some(Line { origin: [0.0, south], direction: [1.0, 0.0] });
-        let survey = picks.survey(Frame { vertical: picks.table.vertical, line })?;
+        let survey = picks.survey(Frame { line, ..Frame::upright(picks.table.vertical) })?;
 
         let layered = grid.columns() == 1;
         let grid = if layered { around(&survey, grid) } else { grid };
         let topography = settings.grid.topography.as_ref().map(|path| read::points(Path::new(path), &settings.input));
         let topography: Vec<Point> = topography.transpose()?.map_or(Vec::new(), |points| {
-            let frame = Frame { vertical: points.vertical, line: None };
+            let frame = Frame::upright(points.vertical);
             points.positions.iter().map(|&point| frame.to_grid(point)).collect()
         });
         let ground = plan::ground(&survey, &grid, &topography);
@@ -102,7 +107,7 @@ impl ModelArguments {
             Some(Some(spacing)) if grid.axes().all(|axis| (spacing[axis] / grid.spacing[axis] - 1.0).abs() < 1e-6) => {}
             Some(Some(_)) => return Err(refuse("the file states another spacing; leave --spacing out")),
         }
-        let frame = Frame { vertical: table.vertical, line: None };
+        let frame = Frame::upright(table.vertical);
         grid.origin = match (settings.grid.origin.as_deref(), grid.nodes[Y] > 1) {
             (None, _) => grid.origin,
             (Some(&[x, z]), false) => frame.to_grid([x, 0.0, z]),

@@ -106,7 +106,7 @@ impl Synth {
         if rows.is_empty() || rows.len() > MAX_PICKS {
             return refuse(&format!("they must make from 1 to {MAX_PICKS} pairs; change them, or --max-offset"));
         }
-        let mut picks = PickTable { vertical: sources.vertical, has_y: sources.has_y, rows };
+        let mut picks = PickTable { vertical: sources.vertical, has_y: sources.has_y, rows, ..PickTable::default() };
         prepare_file(&self.out, &[&self.sources, &self.receivers, &self.model.model])?;
         let times = self.model.predict(&settings, &picks, &both)?.mean;
         let sigma = self.noise.add(&mut picks.rows, &times, self.seed);

@@ -13,6 +13,7 @@ use crate::terminal::{answer, say};
 use crate::write::ensemble::{Ensemble, Horizon};
 use crate::write::export::csv::{DEPTH_COLUMNS, depth_values};
 use crate::write::export::{axis_names, tidy, user_axes};
+use crate::write::globe::{self, Globe};
 use crate::write::{self, table};
 
 /// Ask a result for the depth to bedrock or to a velocity, the probability of exceeding one, or the profile at a well
@@ -56,6 +57,11 @@ type Answer = (Vec<&'static str>, Vec<(Point, Vec<f64>)>);
 impl Query {
     pub fn run(self) -> Result<()> {
         let outcome = write::load(&self.result)?;
+        if outcome.survey.is_map() && self.exceeds.is_none() && self.well.is_none() {
+            let problem =
+                "a plan view has no depths; ask --exceeds VELOCITY, or --well X,Y for the velocity at a place";
+            return Err(Error::input(format!("{}: {problem}", self.result.display())));
+        }
         let ensemble = Ensemble::new(&outcome, outcome.statistics());
         let place = self.well.as_ref().or(self.at.as_ref()).map(|position| locate(&outcome, position)).transpose()?;
         let numbered = self.interface.map(|number| Boundary::Interface(number.get()));
@@ -72,11 +78,17 @@ impl Query {
             _ => well(&ensemble, place.unwrap_or_default()),
         };
 
-        let (frame, axes) = (outcome.survey.frame, user_axes(&outcome));
-        let header = [axis_names(&outcome), names].concat();
+        let (frame, axes, globe) = (outcome.survey.frame, user_axes(&outcome), Globe::of(&outcome));
+        let header = [axis_names(&outcome), names, globe::names(globe.as_ref())].concat();
         let rows = rows.into_iter().map(|(point, values)| {
             let position = frame.to_user(point);
-            table::numbers(axes.iter().map(|&axis| position[axis]).chain(values).map(tidy))
+            table::numbers(
+                axes.iter()
+                    .map(|&axis| position[axis])
+                    .chain(values)
+                    .map(tidy)
+                    .chain(globe::values(globe.as_ref(), position)),
+            )
         });
         match &self.out {
             Some(out) => prepare_file(out, &[&self.result]).and_then(|()| table::write(out, &header, rows)),

@@ -92,8 +92,9 @@ impl Command {
 
 #[derive(clap::Args)]
 struct Input {
-    /// A pick file, or a .toml job
-    input: PathBuf,
+    /// Pick files or a folder of them, or a .toml job
+    #[arg(required = true)]
+    input: Vec<PathBuf>,
     /// Change a setting, as in solver.particles=100
     #[arg(long = "set", value_name = "KEY=VALUE")]
     overrides: Vec<String>,

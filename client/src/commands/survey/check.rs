@@ -4,24 +4,32 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use serde_json::{Value, json};
-use steinray_common::Result;
 use steinray_common::grid::{X, Y, Z};
 use steinray_common::survey::bounds;
 use steinray_common::words::{duration, in_bytes, rounded};
+use steinray_common::{Error, Result};
 use steinray_master::plan::{MemoryEstimate, Plan, dropped_lines, estimate_memory};
 
+use super::picture::Picture;
+use super::sketch::sketch;
 use crate::terminal::answer;
+use crate::write::figure::Format;
 
 pub const EXAMPLES: &str = "\
 Examples:
   steinray check line.sgt
   steinray check picks.csv --set input.time_unit=ms
+  steinray check shots/ --figure survey.png
   steinray check job.toml --json";
 
 #[derive(clap::Args)]
 pub struct Check {
-    /// A pick file, or a .toml job
-    input: PathBuf,
+    /// Pick files or a folder of them, or a .toml job
+    #[arg(required = true)]
+    input: Vec<PathBuf>,
+    /// Also draw the layout, the ground and the traveltime curves in a .png or .svg file
+    #[arg(long, value_name = "FILE")]
+    figure: Option<PathBuf>,
     /// Print one JSON object, with every dropped row and mismatch listed
     #[arg(long)]
     json: bool,
@@ -35,6 +43,15 @@ impl Check {
         let job = crate::read::job(&self.input, &self.overrides)?;
         let memory = estimate_memory(&job)?;
         let plan = Plan::new(job)?;
+        if let Some(path) = &self.figure {
+            let extension = path.extension().unwrap_or_default();
+            let format = [Format::Png, Format::Svg]
+                .into_iter()
+                .find(|format| extension.eq_ignore_ascii_case(format.extension()));
+            let format =
+                format.ok_or_else(|| Error::input(format!("{}: end its name in .png or .svg", path.display())))?;
+            Picture::of(&plan).figure().save(path, format)?;
+        }
         let report = if self.json { format!("{:#}", to_json(&plan, memory)) } else { to_text(&plan, memory) };
         answer(|mut out| writeln!(out, "{report}"))
     }
@@ -50,6 +67,7 @@ fn to_text(plan: &Plan, memory: MemoryEstimate) -> String {
     let ([first, last], [nearest, farthest]) = (times.map(duration), offsets.map(rounded));
     let mut lines =
         vec![format!("{}: {} picks, {} dropped", plan.job.name, plan.survey.picks.len(), plan.survey.dropped.len())];
+    lines.push(format!("\n{}\n", sketch(&Picture::of(plan))));
     lines.extend(plan.notes.iter().map(|note| format!("  {note}")));
     lines.push(format!("  Times run from {first} to {last}, at offsets from {nearest} to {farthest} m."));
     lines.push(format!(
@@ -73,6 +91,7 @@ fn to_json(plan: &Plan, memory: MemoryEstimate) -> Value {
     let line = survey.frame.line.map(
         |line| json!({ "origin": line.origin, "azimuth": line.azimuth(), "off_line": survey.off_line(&job.picks) }),
     );
+    let impossible = |&(pick, velocity): &(usize, f64)| json!({ "line": line_of(pick), "file": job.picks.file(survey.picks[pick].row), "velocity": velocity });
     let grid = &job.settings.grid;
     json!({
         "picks": survey.picks.len(),
@@ -84,8 +103,12 @@ fn to_json(plan: &Plan, memory: MemoryEstimate) -> Value {
         "time_max": time_max,
         "offset_min": offset_min,
         "offset_max": offset_max,
-        "vertical": survey.frame.vertical,
+        "vertical": job.picks.vertical,
+        "plane": survey.frame.plane,
+        "crs": grid.crs.as_ref().map(ToString::to_string),
         "line": line,
+        "files": job.picks.files.iter().map(|file| &file.name).collect::<Vec<_>>(),
+        "impossible": plan.impossible_picks().iter().flatten().map(impossible).collect::<Vec<_>>(),
         "dropped_lines": dropped_lines(survey, &job.picks),
         "repeated": quality.repeated,
         "reciprocal": {

@@ -1,11 +1,12 @@
 //! Grids that are bare arrays: NumPy's `.npy`, and raw float32.
 
+use ndarray::{ArrayView3, Axis};
 use npyz::{DType, NpyFile, Order, TypeChar};
 use steinray_common::grid::{X, Y, Z};
 use steinray_common::job::Field;
 use steinray_common::settings::{GridOrder, InputSettings};
 
-use super::{Parsed, count, gather, unlocated};
+use super::{Parsed, count, reordered, unlocated};
 
 /// Axes are z, [y,] x; one axis alone is z.
 pub fn npy(bytes: &[u8]) -> Parsed<Field> {
@@ -43,7 +44,7 @@ pub fn npy(bytes: &[u8]) -> Parsed<Field> {
         _ => return Err(format!("the array's type is {kind}; save it as float32")),
     };
     let values = values.map_err(|error| damaged(&error))?;
-    Ok(unlocated(nodes, if is_fortran { gather(nodes, [nodes[Z] * nodes[Y], nodes[Z], 1], &values) } else { values }))
+    Ok(unlocated(nodes, if is_fortran { reordered(nodes, [X, Y, Z], &values)? } else { values }))
 }
 
 /// The .npy parser trusts the lengths that a header states and recurses on its brackets, so those are checked first.
@@ -89,13 +90,13 @@ pub fn raw(bytes: &[u8], input: &InputSettings) -> Parsed<Field> {
     let ordinary = |order| read(order).filter(|value| (1e-2..1e9).contains(value)).count();
     let is_big = ordinary(f32::from_be_bytes) > ordinary(f32::from_le_bytes);
     let values: Vec<f32> = read(if is_big { f32::from_be_bytes } else { f32::from_le_bytes }).collect();
-    let traces = gather(nodes, [nodes[Z], nodes[Z] * nodes[X], 1], &values);
+    let traces = reordered(nodes, [Y, X, Z], &values)?;
     // Read in the wrong order, a model is far rougher than in the right one.
     let roughness = |values: &[f32]| -> f64 {
-        let steps = |stride: usize| {
-            values.iter().zip(&values[stride.min(values.len())..]).map(|(a, b)| f64::from((a - b).abs()))
-        };
-        steps(1).chain(steps(nodes[X] * nodes[Y])).filter(|step| step.is_finite()).sum()
+        let model = ArrayView3::from_shape((nodes[Z], nodes[Y], nodes[X]), values).expect("a value for each node");
+        let lanes = [Axis(0), Axis(2)].into_iter().flat_map(|axis| model.lanes(axis));
+        let steps = lanes.flat_map(|lane| (1..lane.len()).map(move |k| f64::from((lane[k] - lane[k - 1]).abs())));
+        steps.filter(|step| step.is_finite()).sum()
     };
     match input.grid_order {
         Some(GridOrder::ZFastest) => Ok(unlocated(nodes, traces)),

@@ -9,20 +9,27 @@ mod tables;
 
 use std::path::Path;
 
-use steinray_common::grid::Grid;
+use ndarray::{ArrayView3, Ix3};
+use steinray_common::grid::{Grid, X, Y, Z};
 use steinray_common::job::Field;
 use steinray_common::picks::Vertical;
 use steinray_common::settings::{InputSettings, PerAxis, VelocityUnit};
 use steinray_common::survey::bounds;
+use steinray_common::words::in_bytes;
 use steinray_common::{Error, Result};
+use steinray_master::plan::machine_memory;
 
-use super::points::VERTICAL_IN_DOUBT;
+use super::table::VERTICAL_IN_DOUBT;
 use super::text::{self, Text};
+use super::workbook;
 pub use mesh::Mesh;
 
 /// The largest grid file that is read, in bytes, and the most nodes that one may hold.
 const MOST_BYTES: u64 = 4_000_000_000;
 const MOST_NODES: usize = 500_000_000;
+
+/// The most memory that reading takes for each node: the values as stored, unpacked to doubles, and reordered.
+const BYTES_PER_NODE: usize = 24;
 
 /// A reader's result. Its error says what is wrong and what to do, and gets the file's name later.
 type Parsed<T> = std::result::Result<T, String>;
@@ -30,7 +37,11 @@ type Parsed<T> = std::result::Result<T, String>;
 /// Reads a grid file, or the mean model of a result folder.
 pub fn grid(path: &Path, input: &InputSettings) -> Result<Field> {
     let path = if path.join("result.nc").is_file() { &path.join("result.nc") } else { path };
-    decode(&path.display().to_string(), text::bytes(path, MOST_BYTES)?, input)
+    let (name, size) = (path.display().to_string(), path.metadata().map_or(0, |metadata| metadata.len()));
+    if size <= MOST_BYTES {
+        reserve(size as usize).map_err(|problem| Error::TooLarge(format!("{name}: the file {problem}")))?;
+    }
+    decode(&name, text::bytes(path, MOST_BYTES)?, input)
 }
 
 pub fn decode(name: &str, bytes: Vec<u8>, input: &InputSettings) -> Result<Field> {
@@ -40,18 +51,19 @@ pub fn decode(name: &str, bytes: Vec<u8>, input: &InputSettings) -> Result<Field
         [b'C', b'D', b'F', 1 | 2 | 5, ..] | [0x89, b'H', b'D', b'F', ..] => {
             netcdf::read(bytes, input).map_err(named)?
         }
+        _ if workbook::is_in(&bytes) => {
+            tables::read(&Text::only(Text::sheets(name.into(), &bytes, None)?, name)?, input)?
+        }
         _ if arrays::fits_raw(&bytes, input) => (arrays::raw(&bytes, input).map_err(named)?, None),
         _ if segy::is_in(&bytes) => (segy::read(&bytes).map_err(named)?, None),
         _ => match Text::decode(name.into(), &bytes) {
-            Ok(text) if Mesh::is_in(&text) => {
-                (Mesh::new(&text)?.field().map_err(named)?, Some(VelocityUnit::KilometresPerSecond))
-            }
+            Ok(text) if Mesh::is_in(&text) => (Mesh::new(&text)?.field().map_err(named)?, Some(1e3)),
             Ok(text) if !is_garbled(&text) => tables::read(&text, input)?,
-            Err(error) if bytes.is_empty() || bytes.starts_with(b"PK") => return Err(error),
+            Err(error) if bytes.is_empty() => return Err(error),
             _ => return Err(named(arrays::ask_for_shape(&bytes, input))),
         },
     };
-    let unit = stated.or(input.velocity_unit).map_or(1.0, VelocityUnit::metres_per_second);
+    let unit = stated.or(input.velocity_unit.map(VelocityUnit::metres_per_second)).unwrap_or(1.0);
     field.values.iter_mut().for_each(|value| *value = (f64::from(*value) * unit) as f32);
     if !field.located {
         locate(&mut field, input)?;
@@ -87,21 +99,33 @@ fn locate(field: &mut Field, input: &InputSettings) -> Result<()> {
     Ok(())
 }
 
-/// The number of nodes in a shape, if it is within the limit.
+/// The number of nodes in a shape, if it is within the limit and there is memory to read them.
 fn count(nodes: [usize; 3]) -> Parsed<usize> {
     let count = nodes.iter().try_fold(1_usize, |count, &n| count.checked_mul(n)).filter(|&count| count <= MOST_NODES);
     match count {
         Some(0) => Err("the grid has no nodes; check that this is the right file".into()),
-        Some(count) => Ok(count),
+        Some(count) => reserve(count.saturating_mul(BYTES_PER_NODE))
+            .map(|()| count)
+            .map_err(|problem| format!("a grid of {nodes:?} nodes {problem}")),
         None => Err(format!("a grid of {nodes:?} nodes is over the limit of {MOST_NODES}; thin it")),
     }
 }
 
-/// Reorders values whose x, y and z are `strides` apart into C order on (z, y, x).
-fn gather(nodes: [usize; 3], strides: [usize; 3], values: &[f32]) -> Vec<f32> {
-    let grid = unlocated(nodes, Vec::new()).grid;
-    let offset = |index: usize| grid.node(index).iter().zip(strides).map(|(node, stride)| node * stride).sum::<usize>();
-    (0..grid.count()).map(|index| values[offset(index)]).collect()
+/// Finds out whether so many bytes can be had, before they are needed: running out later would abort the process.
+fn reserve(bytes: usize) -> Parsed<()> {
+    let fits = machine_memory().is_none_or(|memory| bytes as u64 <= memory)
+        && Vec::<u8>::new().try_reserve_exact(bytes).is_ok();
+    fits.then_some(()).ok_or_else(|| {
+        format!("needs {} of memory to read, which is more than there is; thin it", in_bytes(bytes as u64))
+    })
+}
+
+/// Reorders `values`, whose axes from the slowest to the fastest are `stored`, into C order on (z, y, x).
+fn reordered(nodes: [usize; 3], stored: [usize; 3], values: &[f32]) -> Parsed<Vec<f32>> {
+    let array = ArrayView3::from_shape(stored.map(|axis| nodes[axis]), values)
+        .map_err(|_| "the values do not fill the grid")?;
+    let [z, y, x] = [Z, Y, X].map(|axis| stored.iter().take_while(|&&own| own != axis).count());
+    Ok(array.permuted_axes(Ix3(z, y, x)).iter().copied().collect())
 }
 
 /// What a vertical axis that is only called z means: depth if it starts at 0 and grows, elevation if it ends there.

@@ -2,9 +2,10 @@
 //!
 //! The standard has no agreed unit for a depth interval, so only the shape is taken from the file.
 
+use steinray_common::grid::{X, Y, Z};
 use steinray_common::job::Field;
 
-use super::{Parsed, count, gather, unlocated};
+use super::{Parsed, count, reordered, unlocated};
 
 const TEXT_HEADER: usize = 3200;
 const FILE_HEADERS: usize = 3600;
@@ -40,6 +41,18 @@ fn from_ibm(word: u64) -> f32 {
     (if word >> 31 == 1 { -magnitude } else { magnitude }) as f32
 }
 
+/// A count of -1 means that extended headers go on until one holds the stanza `((SEG: EndText))`, in ASCII or EBCDIC.
+fn count_extended_headers(bytes: &[u8]) -> Parsed<usize> {
+    // Bit 6 tells the case of a letter in EBCDIC.
+    const EBCDIC: [u8; 7] = [0xc5, 0xd5, 0xc4, 0xe3, 0xc5, 0xe7, 0xe3];
+    let is_end = |word: &[u8]| word.eq_ignore_ascii_case(b"EndText") || word.iter().map(|byte| byte | 0x40).eq(EBCDIC);
+    let mut headers = bytes[FILE_HEADERS..].chunks_exact(TEXT_HEADER);
+    let last = headers.position(|header| header.windows(EBCDIC.len()).any(is_end));
+    let problem =
+        "the count of extended headers is -1, but none holds ((SEG: EndText)); write their count in bytes 3505-3506";
+    Ok(last.ok_or(problem)? + 1)
+}
+
 pub fn read(bytes: &[u8]) -> Parsed<Field> {
     let big = byte_order(bytes).ok_or("not a SEG-Y file")?;
     let short = |at: usize| integer(&bytes[at..at + 2], big) as usize;
@@ -54,7 +67,9 @@ pub fn read(bytes: &[u8]) -> Parsed<Field> {
     };
     let (samples, length) = (short(SAMPLES), TRACE_HEADER + short(SAMPLES) * size);
     // Before revision 1 the count of extended headers was unassigned, and may hold anything.
-    let bodies = [short(EXTENDED_HEADERS), 0].map(|extended| bytes.get(FILE_HEADERS + extended * TEXT_HEADER..));
+    let declared =
+        if short(EXTENDED_HEADERS) as i16 == -1 { count_extended_headers(bytes)? } else { short(EXTENDED_HEADERS) };
+    let bodies = [declared, 0].map(|extended| bytes.get(FILE_HEADERS + extended * TEXT_HEADER..));
     let body = bodies.into_iter().flatten().find(|body| !body.is_empty() && body.len() % length == 0);
     let body =
         body.ok_or_else(|| format!("the file does not hold whole traces of {samples} samples; it may be cut short"))?;
@@ -72,13 +87,13 @@ pub fn read(bytes: &[u8]) -> Parsed<Field> {
             "the inlines and crosslines (bytes 189 and 193) do not make a full rectangle; pad and sort them".into()
         );
     }
-    let (nodes, strides) = match traces.len() {
-        total if is_line => ([total, 1, samples], [samples, 0, 1]),
-        total if along > 1 => ([run, total / run, samples], [samples, run * samples, 1]),
-        total => ([total / run, run, samples], [run * samples, samples, 1]),
+    let (nodes, stored) = match traces.len() {
+        total if is_line => ([total, 1, samples], [Y, X, Z]),
+        total if along > 1 => ([run, total / run, samples], [Y, X, Z]),
+        total => ([total / run, run, samples], [X, Y, Z]),
     };
     count(nodes)?;
     let words = traces.flat_map(|trace| trace[TRACE_HEADER..].chunks_exact(size));
     let values: Vec<f32> = words.map(|word| convert(integer(word, big))).collect();
-    Ok(unlocated(nodes, gather(nodes, strides, &values)))
+    Ok(unlocated(nodes, reordered(nodes, stored, &values)?))
 }

@@ -1,38 +1,46 @@
 //! Grids as text: a depth/velocity profile, or a row of x, [y,] z and velocity for each node.
 
+use ndarray::Array3;
 use steinray_common::Result;
 use steinray_common::grid::{X, Y, Z};
 use steinray_common::job::Field;
-use steinray_common::settings::{InputSettings, LengthUnit, VelocityUnit};
+use steinray_common::picks::Vertical;
+use steinray_common::settings::InputSettings;
 
 use super::lattice::{Axis, regular};
-use super::{Parsed, count, unlocated, unnamed_vertical};
-use crate::read::points::{column, vertical_column};
+use super::{Parsed, count, unnamed_vertical};
 use crate::read::table::Table;
-use crate::read::table::names::{self, Part, Role};
+use crate::read::table::names::{Part, Role};
 use crate::read::text::Text;
+use crate::read::units::velocity_unit;
 
-pub fn read(text: &Text, input: &InputSettings) -> Result<(Field, Option<VelocityUnit>)> {
+/// The field, and the m/s in its unit if it states one.
+pub fn read(text: &Text, input: &InputSettings) -> Result<(Field, Option<f64>)> {
     let mut table = Table::new(text, 1, input)?;
     match (table.names.is_empty(), table.width) {
         (true, 2) => table.rename(["depth", "velocity"]),
         (true, 3) => table.rename(["x", "z", "velocity"]),
         (true, 4) => table.rename(["x", "y", "z", "velocity"]),
-        _ => {}
-    }
-    let (Some((z, vertical)), Some(velocity)) = (vertical_column(&table)?, table.find(Role::Velocity)?) else {
+        _ => Vec::new(),
+    };
+    // With no vertical coordinate, x and y make a plan view, whose y lies on the grid's depth axis.
+    let (y, z) = match (table.column(Part::Y)?, table.vertical_column()?) {
+        (Some(y), None) if input.vertical == Some(Vertical::Depth) => (None, Some((y, input.vertical))),
+        columns => columns,
+    };
+    let (Some((z, vertical)), Some(velocity)) = (z, table.find(Role::Velocity)?) else {
         return Err(text.error("a grid in text needs columns named [x, [y,]] depth and velocity; name them so"));
     };
-    let axes = [(X, column(&table, Part::X)?), (Y, column(&table, Part::Y)?), (Z, Some(z))];
+    let axes = [(X, table.column(Part::X)?), (Y, y), (Z, Some(z))];
     let (axes, mut used): (Vec<usize>, Vec<usize>) =
         axes.into_iter().filter_map(|(axis, at)| Some((axis, at?))).unzip();
-    let units = table.length_units(&used, input.length_unit)?;
+    let (units, _) = table.metres(&used, input)?;
     used.push(velocity);
     let mut nodes: Vec<([f64; 3], f32)> = Vec::new();
     table.read(&used, &used, |row| {
         let mut position = [0.0; 3];
         for ((&axis, &column), unit) in axes.iter().zip(&used).zip(&units) {
-            position[axis] = table.number(row, column)? * unit.map_or(1.0, LengthUnit::metres) + 0.0;
+            position[axis] = table.number(row, column)? * unit + 0.0;
         }
         nodes.push((position, table.number(row, velocity)? as f32));
         let is_finite = position.iter().all(|coordinate| coordinate.is_finite());
@@ -45,7 +53,9 @@ pub fn read(text: &Text, input: &InputSettings) -> Result<(Field, Option<Velocit
     let field = if axes.len() == 1 { profile(nodes) } else { lattice(&nodes) };
     Ok((
         field.map_err(|problem| text.error(problem))?,
-        table.unit(velocity, names::velocity_unit, "input.velocity_unit")?,
+        table
+            .unit(velocity, velocity_unit, "input.velocity_unit")
+            .or_else(|error| input.velocity_unit.map(|_| None).ok_or(error))?,
     ))
 }
 
@@ -72,11 +82,13 @@ fn lattice(rows: &[([f64; 3], f32)]) -> Parsed<Field> {
         distinct.dedup();
         distinct
     });
-    let grid = unlocated(coordinates.each_ref().map(Vec::len), Vec::new()).grid;
-    let count = count(grid.nodes).ok().filter(|&count| count <= 10 * rows.len());
-    let mut values = vec![f32::NAN; count.ok_or("the points do not lie on a rectangular grid; grid them first")?];
-    for (position, value) in rows {
-        values[grid.index([X, Y, Z].map(|axis| coordinates[axis].partition_point(|&at| at < position[axis])))] = *value;
+    let nodes = coordinates.each_ref().map(Vec::len);
+    if !count(nodes).is_ok_and(|count| count <= 10 * rows.len()) {
+        return Err("the points do not lie on a rectangular grid; grid them first".into());
     }
-    regular(coordinates.map(Axis::new), &values)
+    let mut values = Array3::from_elem((nodes[Z], nodes[Y], nodes[X]), f32::NAN);
+    for (position, value) in rows {
+        values[[Z, Y, X].map(|axis| coordinates[axis].partition_point(|&at| at < position[axis]))] = *value;
+    }
+    regular(coordinates.map(Axis::new), &values.into_raw_vec_and_offset().0)
 }

@@ -1,24 +1,22 @@
 //! Picks from a table with a row for each: by position, by sensor id, or by depth in a well.
 
 use std::collections::HashMap;
+use std::path::Path;
 
 use steinray_common::grid::{X, Y, Z};
 use steinray_common::picks::Vertical;
-use steinray_common::settings::{InputSettings, LengthUnit, List, TimeUnit};
+use steinray_common::settings::{InputSettings, LengthUnit, TimeUnit};
 use steinray_common::{Error, Result};
 
 use super::Reading;
+use super::advice::unnamed;
 use super::place::{SIDES, sensor_list};
-use crate::read::number;
-use crate::read::points;
-use crate::read::table::names::{self, Part, Role, Side};
+use crate::read::georeference::MapUnit;
+use crate::read::points::{self, Purpose};
+use crate::read::table::names::{self, Name, Part, Role, Side, listed};
 use crate::read::table::{Row, Table};
-use crate::read::text::excerpt;
-
-/// The names in `input.columns`, which may come as one string with commas.
-pub fn listed(columns: &List<String>) -> impl Iterator<Item = &str> {
-    columns.items().iter().flat_map(|item| item.split(','))
-}
+use crate::read::text::{excerpt, file_name};
+use crate::read::{number, units};
 
 /// Where a table keeps one end of its picks.
 #[derive(Default)]
@@ -29,6 +27,8 @@ struct End {
     x: f64,
     /// The column of ids, and the list that they refer to.
     listed: Option<(usize, String, HashMap<String, [f64; 3]>)>,
+    /// What that list says of its x and y.
+    unit: Option<MapUnit>,
     vertical: Option<Vertical>,
     has_y: bool,
     has_z: bool,
@@ -38,11 +38,14 @@ impl End {
     /// `None` if the table does not place this end.
     fn new(table: &Table, input: &InputSettings, end: usize, notes: &mut Vec<String>) -> Result<Option<Self>> {
         let column = |part| table.find(Role::Place([Side::Source, Side::Receiver][end], part));
-        let Some(x) = column(Part::X)? else {
+        // Beside longitude and latitude, an x with no y is a distance along the line, which says less.
+        let on_globe = column(Part::Longitude)?.is_some() && column(Part::Y)?.is_none();
+        let [x, y] = if on_globe { [Part::Longitude, Part::Latitude] } else { [Part::X, Part::Y] };
+        let Some(x) = column(x)? else {
             let Some(ids) = column(Part::Id)? else { return Ok(None) };
-            return sensor_list(input, end)?.map(|list| Self::from_list(ids, list)).transpose();
+            return sensor_list(input, end, Purpose::Ids)?.map(|list| Self::from_list(ids, list, notes)).transpose();
         };
-        let (y, depth, elevation) = (column(Part::Y)?, column(Part::Depth)?, column(Part::Elevation)?);
+        let (y, depth, elevation) = (column(y)?, column(Part::Depth)?, column(Part::Elevation)?);
         let (z, burial, vertical) = match (elevation, column(Part::Z)?, depth) {
             (Some(z), ..) => (Some(z), depth, Some(Vertical::Elevation)),
             (None, _, Some(z)) => (Some(z), None, Some(Vertical::Depth)),
@@ -56,12 +59,11 @@ impl End {
         Ok(Some(Self { terms, vertical, has_y: y.is_some(), has_z: z.is_some(), ..Self::default() }))
     }
 
-    fn from_list(column: usize, list: points::List) -> Result<Self> {
+    fn from_list(column: usize, list: points::List, notes: &mut Vec<String>) -> Result<Self> {
         let refuse = |problem: String| Err(Error::input(format!("{}: {problem}", list.name)));
-        if !list.has_header {
-            return refuse(
-                "there is no header to tell ids from coordinates; add one, such as `id, x, elevation`".into(),
-            );
+        if let Some(columns) = &list.assumed {
+            let name = file_name(Path::new(&list.name));
+            notes.push(format!("{name} has no header, and is read as {columns}; `input.list_columns` says otherwise."));
         }
         let mut by_id = HashMap::new();
         for (id, &position) in list.ids.iter().zip(&list.positions) {
@@ -69,16 +71,16 @@ impl End {
                 return refuse(format!("id `{}` is given to two positions; make the ids differ", excerpt(id)));
             }
         }
-        let points::List { name, vertical, has_y, has_z, .. } = list;
-        Ok(Self { listed: Some((column, name, by_id)), vertical, has_y, has_z, ..Self::default() })
+        let points::List { name, vertical, has_y, has_z, unit, .. } = list;
+        Ok(Self { listed: Some((column, name, by_id)), unit: Some(unit), vertical, has_y, has_z, ..Self::default() })
     }
 
     /// The two ends of a checkshot table, which gives only the depth of each receiver in a well at x = 0.
     fn checkshot(table: &Table, input: &InputSettings) -> Result<Option<[Self; 2]>> {
-        let is_placed = |name: &names::Name| matches!(name.role, Some(Role::Place(_, Part::X | Part::Y)));
+        let is_placed =
+            |name: &names::Name| matches!(name.role, Some(Role::Place(_, Part::X | Part::Y | Part::Longitude)));
         let is_of_source = |z: usize| matches!(table.names[z].role, Some(Role::Place(Side::Source, _)));
-        let z =
-            points::vertical_column(table)?.filter(|&(z, _)| !is_of_source(z) && !table.names.iter().any(is_placed));
+        let z = table.vertical_column()?.filter(|&(z, _)| !is_of_source(z) && !table.names.iter().any(is_placed));
         let Some((z, vertical)) = z else { return Ok(None) };
         let mut source = match (input.source_offset, table.find(Role::Offset)?) {
             (Some(x), _) => Self { x, ..Self::default() },
@@ -113,9 +115,7 @@ impl End {
 }
 
 pub fn read(mut table: Table, input: &InputSettings, needs_times: bool, reading: &mut Reading) -> Result<()> {
-    if let Some(columns) = &input.columns {
-        table.rename(listed(columns));
-    }
+    name_columns(&mut table, input, reading)?;
     let table = &table;
     let [time, error, valid, phase] = [Role::Time, Role::Error, Role::Valid, Role::Phase].map(|role| table.find(role));
     let (time, error, valid, phase) = (time?, error?, valid?, phase?);
@@ -127,28 +127,46 @@ pub fn read(mut table: Table, input: &InputSettings, needs_times: bool, reading:
     let lengths: Vec<usize> = ends.iter().flat_map(|end| &end.terms).map(|term| term.0).collect();
     let stated = table.length_units(&lengths, input.length_unit)?;
     let time_unit =
-        |column: Option<usize>| match column.map(|column| table.unit(column, names::time_unit, "input.time_unit")) {
+        |column: Option<usize>| match column.map(|column| table.unit(column, units::time_unit, "input.time_unit")) {
             Some(Err(_)) if input.time_unit.is_some() && column == time => Ok(None),
             unit => unit.unwrap_or(Ok(None)),
         };
-    let (_, per_second) = reading.units(input, stated.first().copied().flatten(), time_unit(time)?);
+    let of_lists = ends.iter().find_map(|end| end.unit);
+    let (shared, per_second) = reading.units(input, stated.iter().copied().flatten().next(), time_unit(time)?);
     let own_unit = time_unit(error)?.filter(|&unit| Some(unit) != time_unit(time).ok().flatten());
     let errors_per_second = own_unit.map_or(per_second, TimeUnit::per_second);
+    if own_unit.is_some() {
+        reading.scale.habit = None;
+    }
     let mut metres = vec![1.0; table.names.len()];
     for (&column, unit) in lengths.iter().zip(stated) {
-        metres[column] = input.length_unit.or(unit).map_or(1.0, LengthUnit::metres);
+        let unit = input.length_unit.or(unit).map_or(shared, LengthUnit::metres);
+        metres[column] = if table.is_in_degrees(column) { 1.0 } else { unit };
+    }
+    let of_end = |end: &End| {
+        let x = end.terms.iter().find(|term| term.1 == X)?.0;
+        Some(points::map_unit(table, input, x, metres[x], reading.scale.map.is_stated))
+    };
+    let [of_source, of_receiver] = ends.each_ref().map(|end| end.unit.or_else(|| of_end(end)));
+    if of_source.zip(of_receiver).is_some_and(|(a, b)| a.is_degrees != b.is_degrees) {
+        return Err(table.text.error("one end of each pick is in degrees and the other is not; give both alike"));
+    }
+    reading.scale.map = of_receiver.or(of_source).unwrap_or(reading.scale.map);
+    if of_lists.is_some_and(|unit| unit.is_height_stated) && lengths.is_empty() {
+        reading.scale.leave_lengths_to_lists();
     }
 
     let ids = ends.iter().filter_map(|end| end.listed.as_ref().map(|listed| listed.0));
     let needed: Vec<usize> = lengths.iter().copied().chain(ids).chain(time).collect();
-    let mut named_phases = false;
+    let (event, mut named_phases) = (table.find(Role::Event)?, false);
     let passed_over = table.read(&needed, &needed, |row| {
         let [time, error] = [time, error].map(|column| column.map(|column| table.number(row, column)).transpose());
         let (time, error) =
             (time?.map_or(f64::NAN, |time| time / per_second), error?.map(|error| error / errors_per_second));
         let positions = [ends[0].position(table, row, &metres)?, ends[1].position(table, row, &metres)?];
-        reading.push(table.text, row.line, positions, time, error)?.valid =
-            valid.map_or(Ok(true), |at| flag(table, row, at))?;
+        reading.push(row.line, positions, time, error)?.valid = valid.map_or(Ok(true), |at| flag(table, row, at))?;
+        reading.table.phases.extend(phase.map(|column| row.cell(column).to_owned()));
+        reading.table.events.extend(event.map(|column| row.cell(column).to_owned()));
         match phase.map(|column| number::plain(row.cell(column)).and_then(number::whole)) {
             Some(Some(code)) => reading.phases.push(code as i64),
             Some(None) => named_phases = true,
@@ -159,13 +177,36 @@ pub fn read(mut table: Table, input: &InputSettings, needs_times: bool, reading:
     if named_phases {
         reading.phases.clear();
     }
-    let is_used =
-        |at: usize| needed.contains(&at) || [error, valid, phase.filter(|_| !named_phases)].contains(&Some(at));
+    let is_used = |at: usize| needed.contains(&at) || [error, valid, phase, event].contains(&Some(at));
     let ignored =
         table.names.iter().enumerate().filter(|&(at, name)| !is_used(at) && !["", "_"].contains(&&*name.text));
     let ignored: Vec<String> = ignored.take(20).map(|(_, name)| excerpt(&name.text)).collect();
+    let is_scalar = |name: &&String| ["scalco", "scalel"].contains(&&*name.to_lowercase()) || name.ends_with("Scalar");
+    reading.warnings.extend(ignored.iter().find(is_scalar).map(|name| {
+        format!("The SEG-Y scalar in column `{name}` is not applied. Unless it is 1, scale the positions by it.")
+    }));
     reading.notes.extend((!ignored.is_empty()).then(|| format!("Columns not used: {}.", ignored.join(", "))));
     reading.notes.extend(passed_over);
+    Ok(())
+}
+
+/// Applies `input.columns` and `input.time_column`.
+fn name_columns(table: &mut Table, input: &InputSettings, reading: &mut Reading) -> Result<()> {
+    let lost = input.columns.as_ref().map_or(Vec::new(), |columns| table.rename(listed(columns)));
+    if !lost.is_empty() {
+        let lost = lost.join(", ");
+        reading
+            .warnings
+            .push(format!("The header's unit is not known, or does not suit the column, and is not used: {lost}."));
+    }
+    let Some(wanted) = &input.time_column else { return Ok(()) };
+    let column = table.names.iter().position(|name| name.text.eq_ignore_ascii_case(wanted.trim()));
+    let absent =
+        || Error::setting("input.time_column", format!("no column is named `{wanted}`; there are: {}", table.header()));
+    let column = column.ok_or_else(absent)?;
+    for (at, Name { role, .. }) in table.names.iter_mut().enumerate() {
+        *role = if at == column { Some(Role::Time) } else { role.filter(|&role| role != Role::Time) };
+    }
     Ok(())
 }
 
@@ -204,25 +245,6 @@ fn ends(table: &Table, input: &InputSettings, reading: &mut Reading) -> Result<[
     reading.by_id = [source.listed.is_some(), receiver.listed.is_some()];
     (reading.vertical, reading.has_z) = (source.vertical.or(receiver.vertical), [source.has_z, receiver.has_z]);
     Ok(ends)
-}
-
-/// The error for a table whose header does not say where `what` is, with the likeliest layout for its width.
-fn unnamed(table: &Table, what: &str) -> Error {
-    let ends = match table.width {
-        0..=2 => "depth",
-        3 | 4 => "source_x,receiver_x",
-        5 | 6 => "source_x,source_depth,receiver_x,receiver_depth",
-        _ => "source_x,source_y,source_depth,receiver_x,receiver_y,receiver_depth",
-    };
-    let layout: Vec<&str> =
-        ends.split(',').chain(["time", "error"]).chain(["_"; 20]).take(table.width.max(2)).collect();
-    let found = if table.names.is_empty() { "there is no header".into() } else { format!("found {}", table.header()) };
-    table.text.error(format!(
-        "no column is known to hold {what} ({found}). Name the {} columns in order, with _elevation for _depth if \
-         need be and _ for one to ignore; for example --set input.columns={}",
-        table.width,
-        layout.join(",")
-    ))
 }
 
 fn flag(table: &Table, row: &Row, column: usize) -> Result<bool> {

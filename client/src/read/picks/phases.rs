@@ -1,29 +1,38 @@
 //! Keeping the phases that are first arrivals.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use steinray_common::settings::{InputSettings, PickFormat};
 use steinray_common::survey::position_key;
+use steinray_common::words::list_briefly;
 use steinray_common::{Error, Result};
 
 use super::Reading;
-use crate::read::text::Text;
 
 impl Reading {
     /// Marks the rows that are not first arrivals.
-    pub(super) fn choose_phases(&mut self, text: &Text, input: &InputSettings) -> Result<()> {
+    pub(super) fn choose_phases(&mut self, input: &InputSettings) -> Result<()> {
         if self.phases.is_empty() {
+            let named: BTreeSet<&String> = self.table.phases.iter().filter(|phase| !phase.is_empty()).collect();
+            if named.len() > 1 {
+                let named = list_briefly(named.into_iter(), ", ");
+                self.warnings.push(format!(
+                    "The picks have several phases ({named}), and all are taken as first arrivals of one kind of wave. \
+                     Remove the rows that are not."
+                ));
+            }
             let problem = "the file has no numbered phases; remove this";
             return input.phases.as_ref().map_or(Ok(()), |_| Err(Error::setting("input.phases", problem)));
         }
+        self.table.phases = self.phases.iter().map(i64::to_string).collect();
         let first_arrivals = match (&input.phases, self.format) {
             (Some(phases), _) => phases.items(),
             (None, PickFormat::Tomo2d) => &[0],
             (None, _) if self.has_one_phase() => return Ok(()),
-            (None, _) => return Err(text.error(self.ask_for_phases())),
+            (None, _) => return Err(self.error(self.ask_for_phases())),
         };
         if let Some(absent) = first_arrivals.iter().find(|phase| !self.phases.contains(phase)) {
-            return Err(text.error(format!("no pick has phase {absent}: {}", self.ask_for_phases())));
+            return Err(self.error(format!("no pick has phase {absent}: {}", self.ask_for_phases())));
         }
         let mut later = 0;
         for (row, _) in

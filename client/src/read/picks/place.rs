@@ -1,17 +1,19 @@
 //! Completing the vertical coordinate: what it means, and where sensors lie whose file does not say.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 
 use steinray_common::grid::{Point, X, Y, Z};
 use steinray_common::picks::{PickRow, Vertical};
 use steinray_common::settings::{Depth, InputSettings, PickFormat};
-use steinray_common::survey::{Line, Surface, boreholes_and_surface, bounds, map_distance, position_key};
+use steinray_common::survey::{
+    Line, Surface, boreholes_and_surface, bounds, is_level_area, map_distance, position_key,
+};
 use steinray_common::{Error, Result};
 
 use super::Reading;
-use crate::read::job::load;
-use crate::read::points::{List, Points, VERTICAL_IN_DOUBT};
-use crate::read::text::Text;
+use crate::read::points::{List, Points, Purpose};
+use crate::read::table::VERTICAL_IN_DOUBT;
+use crate::read::text::{Text, load};
 
 pub const SIDES: [&str; 2] = ["source", "receiver"];
 
@@ -26,9 +28,9 @@ pub struct Surfaces {
 }
 
 /// The list that the settings give for the sources (0) or the receivers (1).
-pub fn sensor_list(input: &InputSettings, end: usize) -> Result<Option<List>> {
+pub fn sensor_list(input: &InputSettings, end: usize, purpose: Purpose) -> Result<Option<List>> {
     let path = [&input.sources, &input.receivers][end].as_deref();
-    load(&format!("input.{}s", SIDES[end]), path, |path| List::new(&Text::open(path)?, input))
+    load(&format!("input.{}s", SIDES[end]), path, |path| List::new(&Text::open(path)?, input, purpose))
 }
 
 fn end_of(row: &mut PickRow, end: usize) -> &mut [f64; 3] {
@@ -36,7 +38,7 @@ fn end_of(row: &mut PickRow, end: usize) -> &mut [f64; 3] {
 }
 
 impl Reading {
-    pub(super) fn place(&mut self, text: &Text, input: &InputSettings, surfaces: &Surfaces) -> Result<()> {
+    pub(super) fn place(&mut self, input: &InputSettings, surfaces: &Surfaces) -> Result<()> {
         self.take_heights_from_y(input);
         for end in 0..2 {
             self.take_heights_from_list(input, end)?;
@@ -48,8 +50,8 @@ impl Reading {
                 set
             }
             (Some(vertical), _) | (_, Some(vertical)) => vertical,
-            (None, None) if topography.is_some() && !self.is_level() => return Err(text.error(VERTICAL_IN_DOUBT)),
-            (None, None) => self.evident_vertical().ok_or_else(|| text.error(VERTICAL_IN_DOUBT))?,
+            (None, None) if topography.is_some() && !self.is_level() => return Err(self.error(VERTICAL_IN_DOUBT)),
+            (None, None) => self.evident_vertical().ok_or_else(|| self.error(VERTICAL_IN_DOUBT))?,
         };
         // With a ground surface in elevations, depths and zeros are measured from it.
         let is_relative = self.table.vertical == Vertical::Depth || self.is_level();
@@ -63,7 +65,7 @@ impl Reading {
             }
         }
         for end in 0..2 {
-            self.take_heights_from_settings(text, input, surfaces, end)?;
+            self.take_heights_from_settings(input, surfaces, end)?;
         }
         if !self.topography.is_empty() {
             self.notes.push(format!("{} further points in the file shape the ground.", self.topography.len()));
@@ -73,13 +75,6 @@ impl Reading {
             self.topography.extend(on_ground.into_iter().map(flipped));
         }
         Ok(())
-    }
-
-    /// The distinct positions, in order of x.
-    fn positions(&self) -> Vec<[f64; 3]> {
-        let ends = self.table.rows.iter().flat_map(|row| [row.source, row.receiver]);
-        let finite = ends.filter(|position| position.iter().all(|coordinate| coordinate.is_finite()));
-        finite.map(|position| (position_key(position), position)).collect::<BTreeMap<_, _>>().into_values().collect()
     }
 
     fn is_level(&self) -> bool {
@@ -94,7 +89,7 @@ impl Reading {
     /// never doubles back, and if it is straight it is also not steep.
     fn take_heights_from_y(&mut self, input: &InputSettings) {
         let is_named = self.vertical.is_some() && self.format != PickFormat::Sgt;
-        if !self.table.has_y || is_named || !self.is_level() || input.dimension.is_some() {
+        if !self.table.has_y || is_named || !self.is_level() || input.dimension.is_some() || self.map.is_some() {
             return;
         }
         let positions = self.positions();
@@ -105,8 +100,7 @@ impl Reading {
         let is_profile =
             is_single_valued && walked < 1.5 * (east - west) && (!line.holds(&positions) || line.direction[X] > 0.94);
         if low < high && (input.vertical.is_some() || (is_profile && low.abs().max(high.abs()) < HIGHEST_GROUND)) {
-            let ends = self.table.rows.iter_mut().flat_map(|row| [&mut row.source, &mut row.receiver]);
-            ends.chain(&mut self.topography).for_each(|position| *position = [position[X], 0.0, position[Y]]);
+            self.positions_mut().for_each(|position| *position = [position[X], 0.0, position[Y]]);
             (self.table.has_y, self.has_z) = (false, [true; 2]);
             self.vertical = Some(input.vertical.unwrap_or(Vertical::Elevation));
             self.notes.push(
@@ -133,6 +127,8 @@ impl Reading {
             (Vertical::Elevation, "none is above 0")
         } else if wells.is_empty() && self.has_z == [true; 2] && apart <= 0.25 * (greatest - least) {
             (Vertical::Elevation, "sources and receivers lie on one surface")
+        } else if is_level_area(&positions) && least > 10.0 * (greatest - least) {
+            (Vertical::Elevation, "the sensors lie on one level, far from 0")
         } else if !wells.is_empty()
             && (0.0..=0.25 * greatest).contains(&least)
             && others.iter().all(|at| near_least(at[Z]))
@@ -147,37 +143,33 @@ impl Reading {
 
     /// For picks that give only horizontal positions, a sensor list gives the heights there.
     fn take_heights_from_list(&mut self, input: &InputSettings, end: usize) -> Result<()> {
-        let Some(list) = sensor_list(input, end)?.filter(|_| !self.by_id[end]) else { return Ok(()) };
+        let list = if self.by_id[end] { None } else { sensor_list(input, end, Purpose::Sensors)? };
+        let Some(list) = list else { return Ok(()) };
         if !list.has_z || (self.has_z[end] && !self.is_level_at(end)) {
             let problem = "adds nothing: a list gives positions to picks with ids, or heights to picks with none";
             return Err(Error::setting(format!("input.{}s", SIDES[end]), problem));
         }
+        self.vertical = self.vertical.or(list.vertical);
+        self.table.vertical = self.vertical.unwrap_or_default();
+        let (name, vertical) = (list.name.clone(), list.vertical.unwrap_or(self.table.vertical));
+        let mut list = list.into_points(vertical);
+        list.project(self.map.as_ref()).map_err(|problem| Error::input(format!("{name}: {problem}")))?;
         let (side, [first, last]) = (SIDES[end], bounds(list.positions.iter().map(|position| position[X])));
         let covered = first - 1e-3 * (last - first) - 1e-6..=last + 1e-3 * (last - first) + 1e-6;
         let places = self.table.rows.iter().map(|row| (row.line, [row.source, row.receiver][end][X]));
         if let Some((line, x)) = places.into_iter().find(|(_, x)| x.is_finite() && !covered.contains(x)) {
             let problem = format!(
-                "{} covers x from {first} to {last} m, but the {side} on line {line} of the picks is at {x} m. Add \
-                 it, or give the list's unit in its header, as in `x (km)`",
-                list.name
+                "{name} covers x from {first} to {last} m, but the {side} on line {line} of the picks is at {x} m. Add \
+                 it, or give the list's unit in its header, as in `x (km)`"
             );
             return Err(Error::setting(format!("input.{side}s"), problem));
         }
-        self.vertical = self.vertical.or(list.vertical);
-        self.table.vertical = self.vertical.unwrap_or_default();
-        let vertical = list.vertical.unwrap_or(self.table.vertical);
-        self.move_to(end, &Points { vertical, has_y: list.has_y, positions: list.positions }, |height, _| height);
+        self.move_to(end, &list, |height, _| height);
         self.has_z[end] = true;
         Ok(())
     }
 
-    fn take_heights_from_settings(
-        &mut self,
-        text: &Text,
-        input: &InputSettings,
-        surfaces: &Surfaces,
-        end: usize,
-    ) -> Result<()> {
+    fn take_heights_from_settings(&mut self, input: &InputSettings, surfaces: &Surfaces, end: usize) -> Result<()> {
         let (side, vertical) = (SIDES[end], self.table.vertical);
         let (key, depth) = (format!("input.{side}_depth"), [input.source_depth, input.receiver_depth][end]);
         let place = match (self.has_z[end], depth, &surfaces.topography) {
@@ -189,14 +181,14 @@ impl Reading {
                 "on the seafloor".into()
             }
             (_, None, None) if vertical == Vertical::Elevation && !self.is_level() => {
-                return Err(text.error(format!(
+                return Err(self.error(format!(
                     "the {side}s have no elevations, though the other sensors do; add that column, or --set \
                      grid.topography=FILE"
                 )));
             }
             (_, depth, ground) => {
                 let depth = if let Some(Depth::Metres(depth)) = depth { depth } else { 0.0 };
-                let level = Points { vertical, has_y: false, positions: Vec::new() };
+                let level = Points::level(vertical);
                 self.move_to(end, ground.as_ref().unwrap_or(&level), |ground, _| ground + vertical.flip(depth));
                 let level = if depth == 0.0 { "on".into() } else { format!("{depth} m below") };
                 format!("{level} {}", if ground.is_some() { "the topography" } else { "a flat surface" })

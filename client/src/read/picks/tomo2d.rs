@@ -22,9 +22,14 @@ pub fn read(text: &Text, input: &InputSettings, reading: &mut Reading) -> Result
     let (metres, per_second) = reading.units(input, Some(LengthUnit::Km), Some(TimeUnit::S));
     let mut records = text.records().filter(|record| !record.fields.is_empty()).peekable();
     let titles = std::iter::from_fn(|| records.next_if(|record| !is_tagged(record, "s")));
-    let declared = titles.filter_map(|title| Some((title.line, title.count()?))).last();
+    let mut declared = titles.filter_map(|title| Some((title.line, title.count()?))).last();
     let mut sources = 0;
     while let Some(mut record) = records.next() {
+        // Files that were joined end to end each bring their own count.
+        if let Some(count) = record.count().filter(|_| declared.is_some_and(|(_, count)| count == sources)) {
+            (declared, sources) = (Some((record.line, count)), 0);
+            continue;
+        }
         if !is_tagged(&record, "s") {
             return Err(text.unexpected(&record, "a source, `s x z picks`, after the picks that the last one declares"));
         }
@@ -38,7 +43,7 @@ pub fn read(text: &Text, input: &InputSettings, reading: &mut Reading) -> Result
             row.fields.remove(0);
             let [x, z, code, time, sigma] = text.numbers(&row, ["r x", "z", "code", "time", "sigma"])?;
             let ends = [source, [x * metres, 0.0, z * metres]];
-            reading.push(text, row.line, ends, time / per_second, Some(sigma / per_second))?;
+            reading.push(row.line, ends, time / per_second, Some(sigma / per_second))?;
             reading.phases.push(whole(code).ok_or_else(|| text.unexpected(&row, "a whole number as the code"))? as i64);
         }
         sources += 1;

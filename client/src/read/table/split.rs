@@ -3,18 +3,23 @@
 use csv::StringRecord;
 
 use super::names::Name;
-use crate::read::number::is_number;
 use crate::read::text::HEAD;
+use crate::read::units::{is_number, is_unit_word};
 
 /// Stands for any run of blanks.
 pub const BLANKS: u8 = b' ';
 
+#[derive(Clone)]
 pub struct Row {
     pub line: usize,
     cells: StringRecord,
 }
 
 impl Row {
+    pub fn new(line: usize, cells: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+        Self { line, cells: cells.into_iter().collect() }
+    }
+
     /// Without the padding and the quotes that keep a spreadsheet from reformatting it. Empty beyond the row's end.
     pub fn cell(&self, index: usize) -> &str {
         let cell = self.cells.get(index).unwrap_or_default();
@@ -77,13 +82,24 @@ pub fn rows(content: &str, delimiter: u8) -> Box<dyn Iterator<Item = Row> + '_> 
     Box::new(reader.into_records().map_while(Result::ok).map(row).filter(|row| row.filled_width() > 0))
 }
 
-/// The words of a line, up to a remark at its end. Quotes hold a cell with blanks together.
+/// The words of a line, up to a remark at its end. Quotes hold a cell with blanks together, and a unit stays with
+/// its number.
 fn words(text: &str) -> StringRecord {
     let text = text.trim();
     let data = if text.starts_with('#') { text } else { text.split(" #").next().unwrap_or_default() };
     let mut cells = StringRecord::new();
     for (index, part) in data.split('"').enumerate() {
-        if index % 2 == 1 { cells.push_field(part) } else { cells.extend(part.split_whitespace()) }
+        if index % 2 == 1 {
+            cells.push_field(part);
+            continue;
+        }
+        let mut words = part.split_whitespace().peekable();
+        while let Some(word) = words.next() {
+            match words.next_if(|next| is_unit_word(next) && is_number(word)) {
+                Some(unit) => cells.push_field(&format!("{word} {unit}")),
+                None => cells.push_field(word),
+            }
+        }
     }
     cells
 }

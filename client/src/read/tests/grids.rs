@@ -28,8 +28,15 @@ fn segy(format: u8, samples: [[u8; 4]; 6]) -> Vec<u8> {
     bytes
 }
 
+/// Adds two extended headers, counted as -1.
+fn with_open_ended_headers(mut segy: Vec<u8>) -> Vec<u8> {
+    segy[3504..3506].fill(0xff);
+    segy.splice(3600..3600, format!("{:3200}{:3200}", "((SEG: Location Data))", "((SEG: EndText))").into_bytes());
+    segy
+}
+
 /// On (x, z), in kilometres and km/s, with z an elevation that rises.
-fn netcdf() -> Vec<u8> {
+fn netcdf(unit: &str) -> Vec<u8> {
     let mut set = DataSet::new();
     for (name, size) in [("x", 3), ("z", 2)] {
         set.add_fixed_dim(name, size).unwrap();
@@ -37,7 +44,7 @@ fn netcdf() -> Vec<u8> {
         set.add_var_attr_string(name, "units", "km").unwrap();
     }
     set.add_var_f32("vp", &["x", "z"]).unwrap();
-    set.add_var_attr_string("vp", "units", "km s-1").unwrap();
+    set.add_var_attr_string("vp", "units", unit).unwrap();
     let folder = tempfile::tempdir().unwrap();
     let mut writer = FileWriter::open(folder.path().join("model")).unwrap();
     writer.set_def(&set, Version::Classic, 0).unwrap();
@@ -59,7 +66,10 @@ fn files() -> Vec<(Vec<u8>, &'static str)> {
         (segy(1, ibm), ""),
         (ROWS.into_iter().flat_map(f32::to_le_bytes).collect(), "grid_shape=3,2"),
         (TRACES.into_iter().flat_map(f32::to_be_bytes).collect(), "grid_shape=3,2 grid_order=z-fastest"),
-        (netcdf(), ""),
+        (netcdf("km s-1"), ""),
+        (netcdf("kilometer/second"), ""),
+        (netcdf("leagues"), "velocity_unit=km/s"),
+        (with_open_ended_headers(segy(5, TRACES.map(f32::to_be_bytes))), ""),
         // Written by xarray and the netCDF library: NetCDF-4, deflated, and packed into 16-bit integers.
         (include_bytes!("netcdf4.nc").into(), ""),
         (b"x,depth,v\n2000,500,4500\n0,0,1000\n1000,0,1250\n2000,0,1500\n0,500,4000\n1000,500,4250\n".into(), ""),
@@ -99,6 +109,7 @@ fn what_a_grid_file_lacks_is_asked_for() {
         (&columns[..], "", "400 values: --set input.grid_shape="),
         (&columns[..], "grid_shape=40,11", "nodes (x, y, z) do not make"),
         (&columns[..], "grid_shape=40,10", "--set input.grid_order=z-fastest"),
+        (&netcdf("leagues")[..], "", "`vp` is in `leagues`, which is not a known unit"),
         (b"\x89HDF\r\n", "", "not a readable NetCDF file"),
         (&files()[0].0[..140], "", "not a readable .npy file"),
         (&files()[3].0[..4000], "", "cut short"),

@@ -14,6 +14,7 @@ use steinray_common::grid::{Grid, X, Y, Z};
 use steinray_common::layers::Layer;
 use steinray_common::outcome::Outcome;
 
+use super::globe::{self, Globe};
 use super::{arrays, table};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -61,20 +62,28 @@ impl Format {
             Self::Xyz => xyz(path, outcome, fields),
             Self::Dxf => dxf::write(path, dataset),
             Self::Csv => csv::surfaces(path, dataset),
-        }
+        }?;
+        Globe::of(outcome).filter(|_| self != Self::Npy).map_or(Ok(()), |globe| globe.write_beside(path))
     }
 }
 
 fn xyz(path: &Path, outcome: &Outcome, layers: &[Layer]) -> Result<()> {
     let (grid, frame) = (outcome.domain.model_grid(), outcome.survey.frame);
-    let axes = user_axes(outcome);
-    let header: Vec<&str> = axis_names(outcome).into_iter().chain(layers.iter().map(|layer| layer.name)).collect();
+    let (axes, globe) = (user_axes(outcome), Globe::of(outcome));
+    let header: Vec<&str> = axis_names(outcome)
+        .into_iter()
+        .chain(layers.iter().map(|layer| layer.name))
+        .chain(globe::names(globe.as_ref()))
+        .collect();
     super::file(path, |file| {
         writeln!(file, "# {}", header.join(" "))?;
         for node in (0..grid.count()).filter(|&node| !outcome.domain.is_air(node)) {
             let position = frame.to_user(grid.position(node));
             let coordinates = axes.iter().map(|&axis| tidy(position[axis]).to_string());
-            let words: Vec<String> = coordinates.chain(layers.iter().map(|l| l.values[node].to_string())).collect();
+            let words: Vec<String> = coordinates
+                .chain(layers.iter().map(|l| l.values[node].to_string()))
+                .chain(globe::values(globe.as_ref(), position).map(|degrees| degrees.to_string()))
+                .collect();
             writeln!(file, "{}", words.join(" "))?;
         }
         Ok(())
@@ -83,6 +92,9 @@ fn xyz(path: &Path, outcome: &Outcome, layers: &[Layer]) -> Result<()> {
 
 /// The axes of the user's coordinates that place a model node.
 pub fn user_axes(outcome: &Outcome) -> Vec<usize> {
+    if outcome.survey.is_map() {
+        return vec![X, Y];
+    }
     if outcome.domain.layered { vec![Z] } else { table::position(&outcome.job.picks, [X, Y, Z]).collect() }
 }
 

@@ -12,6 +12,12 @@ const LARGEST: f64 = i16::MAX as f64;
 
 pub fn write(path: &Path, outcome: &Outcome, layer: &Layer) -> Result<()> {
     let (grid, frame) = (outcome.domain.model_grid(), outcome.survey.frame);
+    if frame.is_map() {
+        return Err(Error::input(format!(
+            "{}: SEG-Y holds traces in depth, and a plan view has none; use .xyz",
+            path.display()
+        )));
+    }
     // The sample interval is a whole number in 16 bits, so any other spacing is resampled to the nearest that is.
     let (unit, metres) = if grid.spacing[Z] * 1e3 <= LARGEST { ("MM", 1e-3) } else { ("M", 1.0) };
     let interval = (grid.spacing[Z] / metres).round();

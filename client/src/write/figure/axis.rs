@@ -1,8 +1,9 @@
 //! An axis: its range, its unit and its round-numbered ticks.
 
-use steinray_common::words::{time_unit, velocity_unit};
+use steinray_common::words::time_unit;
 
 use super::{Xy, bounds};
+use crate::write::units::Shown;
 
 #[derive(Clone)]
 pub struct Axis {
@@ -41,16 +42,16 @@ impl Axis {
     }
 
     /// In the unit that suits a survey `extent` metres across.
-    pub fn length(name: &str, range: Xy, extent: f64) -> Self {
-        Self::with_unit(name, range, if extent >= 5000.0 { ("km", 1e-3) } else { ("m", 1.0) })
+    pub fn length(name: &str, range: Xy, extent: f64, shown: Shown) -> Self {
+        Self::with_unit(name, range, shown.length_unit(extent))
     }
 
     pub fn time(name: &str, range: Xy) -> Self {
         Self::with_unit(name, range, time_unit(range[0].abs().max(range[1].abs())))
     }
 
-    pub fn velocity(name: &str, range: Xy) -> Self {
-        Self::with_unit(name, range, velocity_unit(range[1]))
+    pub fn velocity(name: &str, range: Xy, shown: Shown) -> Self {
+        Self::with_unit(name, range, shown.velocity_unit(range[1]))
     }
 
     /// Widened so that nothing is drawn on the frame.
@@ -112,7 +113,7 @@ mod tests {
     #[test]
     fn ticks_are_round_in_the_unit_shown() {
         assert_eq!(labels(Axis::new("", [0.31, -0.12])), "−0.1 0.0 0.1 0.2 0.3");
-        assert_eq!(labels(Axis::length("x", [0.0, 67_350.0], 67_350.0)), "0 20 40 60");
+        assert_eq!(labels(Axis::length("x", [0.0, 67_350.0], 67_350.0, Shown(Default::default()))), "0 20 40 60");
         assert_eq!(labels(Axis::time("t", [0.0, 0.029])), "0 10 20");
         assert_eq!(labels(Axis::count("n", [1.0, 3.0])), "1 2 3");
         assert_eq!(labels(Axis::logarithmic("", [0.4, 12.0])), "0.5 1 2 5 10");

@@ -4,7 +4,6 @@ use steinray_common::dataset::{Boundary, Surface};
 use steinray_common::grid::{Point, X, Y, Z};
 use steinray_common::settings::NO_SEAFLOOR;
 use steinray_common::wells::Contact;
-use steinray_common::words::length;
 
 use crate::write::ensemble::Ensemble;
 use crate::write::ground::depth_with_interval;
@@ -63,12 +62,12 @@ pub fn comparison(ensemble: &Ensemble) -> Vec<[String; 5]> {
         [
             place
                 .iter()
-                .map(|&axis| format!("{} = {} m", ["x", "y"][axis], contact.place[axis]))
+                .map(|&axis| format!("{} = {}", ["x", "y"][axis], ensemble.shown().coordinate(contact.place[axis])))
                 .collect::<Vec<_>>()
                 .join(", "),
             boundary.name().replace('_', " "),
-            format!("{} ± {}", length(contact.depth), length(contact.std())),
-            if surface.share > 0.0 { depth_with_interval(found) } else { "no such interface".into() },
+            format!("{} ± {}", ensemble.shown().length(contact.depth), ensemble.shown().length(contact.std())),
+            if surface.share > 0.0 { depth_with_interval(found, ensemble.shown()) } else { "no such interface".into() },
             if agrees { "yes" } else { "no" }.into(),
         ]
     };

@@ -9,6 +9,7 @@ use super::{Panel, thinned};
 use crate::write::figure::colour::{BLUE, GREY, INK, Palette, RED, Scale};
 use crate::write::figure::{Axis, Figure, Marker, Paint, Plot, Xy, bounds};
 use crate::write::lists::is_distrusted;
+use crate::write::units::Shown;
 
 /// More dots than this make a page slow, and say no more.
 const DOTS: usize = 6000;
@@ -22,13 +23,14 @@ fn residual((pick, fit): &Row) -> f64 {
 }
 
 pub fn panels(outcome: &Outcome) -> Vec<Panel> {
-    let survey = &outcome.survey;
+    let (survey, shown) = (&outcome.survey, Shown::of(&outcome.job));
     let rows: Vec<Row> = survey.picks.iter().zip(&outcome.fit).filter(|row| residual(row).is_finite()).collect();
     if rows.is_empty() {
         return Vec::new();
     }
     let sample: Vec<Row> = thinned(rows.len(), DOTS).into_iter().map(|k| rows[k]).collect();
-    let ends = [End::new("Source", survey, &survey.sources), End::new("Receiver", survey, &survey.receivers)];
+    let ends =
+        [End::new("Source", survey, &survey.sources, shown), End::new("Receiver", survey, &survey.receivers, shown)];
     let largest = 1.2 * quantile(rows.iter().map(|row| residual(row).abs()), 0.99);
     let residuals = Axis::time("Residual", [-largest, largest]);
     let mut by_sensor = vec![
@@ -42,7 +44,7 @@ pub fn panels(outcome: &Outcome) -> Vec<Panel> {
         Panel::still(
             "traveltimes",
             "The picks of up to twelve sources, and the times that the model predicts for them.",
-            Figure::of([curves(survey, &ends, &rows)]),
+            Figure::of([curves(survey, &ends, &rows, shown)]),
         ),
         Panel::still(
             "misfit",
@@ -67,19 +69,19 @@ struct End {
 }
 
 impl End {
-    fn new(name: &'static str, survey: &Survey, sensors: &[Point]) -> Self {
+    fn new(name: &'static str, survey: &Survey, sensors: &[Point], shown: Shown) -> Self {
         let span = [X, Y, Z].map(|axis| bounds(sensors.iter().map(|sensor| sensor[axis]))).map(|[a, b]| b - a);
         let vertical = survey.frame.vertical;
-        let (places, label): (Vec<f64>, _) = if span[Z] > 10.0 * span[X].max(span[Y]) {
+        let (places, label): (Vec<f64>, _) = if span[Z] > 10.0 * span[X].max(span[Y]) && !survey.is_map() {
             (sensors.iter().map(|s| vertical.flip(s[Z])).collect(), Some(vertical.name()))
-        } else if span[Y] == 0.0 && span[X] >= span[Z] && is_single_file(sensors) {
+        } else if span[Y] == 0.0 && span[X] >= span[Z] && is_single_file(sensors) && !survey.is_map() {
             (sensors.iter().map(|sensor| sensor[X]).collect(), Some("x"))
         } else {
             ((1..=sensors.len()).map(|number| number as f64).collect(), None)
         };
         let range = bounds(places.iter().copied());
         let axis = match label {
-            Some(label) => Axis::length(&format!("{name} {label}"), range, range[1] - range[0]),
+            Some(label) => Axis::length(&format!("{name} {label}"), range, range[1] - range[0], shown),
             None => Axis::count(&format!("{name} number"), range),
         };
         Self { name, places, axis: axis.padded(), numbered: label.is_none() }
@@ -102,7 +104,7 @@ fn dots(plot: &mut Plot, name: &str, rows: &[Row], place: impl Fn(&Row) -> Xy) {
     }
 }
 
-fn curves(survey: &Survey, [sources, receivers]: &[End; 2], rows: &[Row]) -> Plot {
+fn curves(survey: &Survey, [sources, receivers]: &[End; 2], rows: &[Row], shown: Shown) -> Plot {
     let mut order: Vec<usize> = (0..sources.places.len()).collect();
     order.sort_by(|&a, &b| sources.places[a].total_cmp(&sources.places[b]));
     let chosen: Vec<usize> =
@@ -113,7 +115,11 @@ fn curves(survey: &Survey, [sources, receivers]: &[End; 2], rows: &[Row]) -> Plo
     let rows: Vec<Row> = thinned(rows.len(), DOTS).into_iter().map(|k| rows[k]).collect();
 
     let reach = bounds(rows.iter().map(along));
-    let x = if receivers.numbered { Axis::length("Offset", reach, reach[1]).padded() } else { receivers.axis.clone() };
+    let x = if receivers.numbered {
+        Axis::length("Offset", reach, reach[1], shown).padded()
+    } else {
+        receivers.axis.clone()
+    };
     let y = Axis::time("Time", bounds(rows.iter().flat_map(|row| [row.0.time, row.1.predicted]))).padded();
     let mut plot = Plot::new("Traveltimes", x, y, [WIDE, 330.0]);
     for &source in &chosen {

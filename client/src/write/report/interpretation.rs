@@ -10,6 +10,7 @@ use super::{Chapter, Panel, boreholes, html_table, thinned};
 use crate::write::figure::colour::{Palette, WHITE};
 use crate::write::figure::{Figure, Paint, Plot, escape};
 use crate::write::ground::{describe, percent, velocity_with_interval};
+use crate::write::units::Shown;
 
 /// A family beside the likeliest is drawn too if it has this share.
 const RIVAL: f64 = 0.1;
@@ -49,7 +50,7 @@ impl Model<'_> {
         }
         let tables = html_table(
             ["Kind of ground", "Share", "Particles", "Velocities from the top (95%)"],
-            families.iter().map(family_row),
+            families.iter().map(|members| family_row(members, self.sections.ensemble.shown())),
         ) + &html_table(boreholes::HEADINGS, boreholes::comparison(sections.ensemble));
         Chapter { lead, tables, ..Chapter::new("Ground", panels) }
     }
@@ -117,9 +118,10 @@ impl Model<'_> {
     }
 }
 
-fn family_row(members: &FamilyMembers) -> [String; 4] {
-    let units = members.unit_velocities().into_iter().map(velocity_with_interval);
-    let bodies = members.body_velocity().map(|velocity| format!("bodies of {}", velocity_with_interval(velocity)));
+fn family_row(members: &FamilyMembers, shown: Shown) -> [String; 4] {
+    let units = members.unit_velocities().into_iter().map(|velocity| velocity_with_interval(velocity, shown));
+    let bodies =
+        members.body_velocity().map(|velocity| format!("bodies of {}", velocity_with_interval(velocity, shown)));
     let velocities = units.chain(bodies).collect::<Vec<_>>().join(", ");
     [members.family.name(), percent(members.family.share), members.particles.len().to_string(), velocities]
 }

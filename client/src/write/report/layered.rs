@@ -71,7 +71,7 @@ impl<'a> FamilyFigures<'a> {
     fn units(&self) -> Vec<(String, String, Colour)> {
         let unit = |(k, velocity): (usize, [f64; 3])| {
             let colour = UNITS[if k == self.interfaces.len() { UNITS.len() - 1 } else { k.min(UNITS.len() - 2) }];
-            (format!("Unit {}", k + 1), velocity_with_interval(velocity), colour)
+            (format!("Unit {}", k + 1), velocity_with_interval(velocity, self.model.sections.ensemble.shown()), colour)
         };
         self.members.unit_velocities().into_iter().enumerate().map(unit).collect()
     }
@@ -174,7 +174,10 @@ impl<'a> FamilyFigures<'a> {
             let [depth, low, high] = [surface.depth[0], surface.low[0], surface.high[0]];
             let paint = if surface.density[0] >= SEEN.into() { Paint::Line(INK, 1.6) } else { Paint::Dashes(INK, 1.0) };
             plot.band("", BAND, across([low, high.clamp(0.0, base)]));
-            let name = format!("Interface {number}: {}", depth_with_interval([depth, low, high]));
+            let name = format!(
+                "Interface {number}: {}",
+                depth_with_interval([depth, low, high], self.model.sections.ensemble.shown())
+            );
             plot.line(&name, paint, across([depth; 2]).map(|ends| ends[0]));
         }
         let some = super::thinned(self.members.particles.len(), 10).into_iter().map(|k| self.members.particles[k]);

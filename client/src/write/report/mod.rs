@@ -5,6 +5,7 @@ mod convergence;
 mod fit;
 mod interpretation;
 mod layered;
+pub mod map;
 mod model;
 mod profiles;
 mod questions;
@@ -101,12 +102,14 @@ impl<'a> Report<'a> {
     pub fn new(ensemble: &'a Ensemble<'a>) -> Self {
         let sections = Sections::new(ensemble);
         let model = model::Model::new(&sections);
+        let is_map = ensemble.outcome.survey.is_map();
+        let questions = || Chapter::new("Questions", questions::panels(&sections, model.range));
         let chapters = vec![
             model.interpretation(),
             Chapter::new("Velocity", model.velocity()),
             Chapter::new("Rays", model.rays()),
-            Chapter::new("Profiles", model.profiles()),
-            Chapter::new("Questions", questions::panels(&sections, model.range)),
+            Chapter::new("Profiles", if is_map { Vec::new() } else { model.profiles() }),
+            if is_map { model.map_questions() } else { questions() },
             Chapter::new("Fit", fit::panels(ensemble.outcome)),
             Chapter::new("Convergence", convergence::panels(ensemble.outcome)),
         ];

@@ -40,7 +40,13 @@ impl<'a> Model<'a> {
             (percent, scale)
         });
         let truth = job.files.truth.as_ref().and_then(|_| Plan::new(job.clone()).ok()?.truth);
-        Self { sections, range, velocity: Scale::new(Palette::Velocity, Axis::velocity("Velocity", range)), std, truth }
+        Self {
+            sections,
+            range,
+            velocity: Scale::new(Palette::Velocity, Axis::velocity("Velocity", range, ensemble.shown())),
+            std,
+            truth,
+        }
     }
 
     pub fn velocity(&self) -> Vec<Panel> {

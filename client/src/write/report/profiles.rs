@@ -81,7 +81,12 @@ impl Model<'_> {
             1 => bounds(statistics.low.iter().chain(&statistics.high).map(|&velocity| velocity.into())),
             _ => [1.25 * self.range[0] - 0.25 * self.range[1], 1.35 * self.range[1] - 0.35 * self.range[0]],
         };
-        self.against_depth(title, Axis::velocity("Velocity", [slowest.max(0.0), fastest]).padded(), place, size)
+        self.against_depth(
+            title,
+            Axis::velocity("Velocity", [slowest.max(0.0), fastest], self.sections.ensemble.shown()).padded(),
+            place,
+            size,
+        )
     }
 
     pub fn particle_curves(&self, plot: &mut Plot, place: Point, particles: impl Iterator<Item = usize>, opacity: f64) {

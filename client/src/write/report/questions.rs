@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 use steinray_common::dataset::SEEN;
 use steinray_common::grid::{X, Z};
-use steinray_common::words::{length, rounded, velocity_unit};
+use steinray_common::words::rounded;
 
 use super::Panel;
 use super::section::Sections;
@@ -15,13 +15,15 @@ use crate::write::figure::{Axis, Figure, Paint, Plot, Xy, ticks};
 pub fn panels(sections: &Sections, [slowest, fastest]: Xy) -> Vec<Panel> {
     let ensemble = sections.ensemble;
     let margin = 0.04 * (fastest - slowest);
-    let velocities = ticks([slowest + margin, fastest - margin], if sections.dimension() == 3 { 10.0 } else { 16.0 });
+    let (unit, scale) = ensemble.shown().velocity_unit(fastest);
+    let range = [slowest + margin, fastest - margin].map(|velocity| velocity * scale);
+    let mut velocities = ticks(range, if sections.dimension() == 3 { 10.0 } else { 16.0 });
+    velocities.iter_mut().for_each(|velocity| *velocity /= scale);
     if velocities.is_empty() {
         return Vec::new();
     }
     let column = |column: usize| ensemble.horizons(ensemble.grid.position(column), &velocities);
     let columns: Vec<Vec<Horizon>> = (0..ensemble.grid.columns()).into_par_iter().map(column).collect();
-    let (unit, scale) = velocity_unit(fastest);
     let frame = |(index, &velocity): (usize, &f64)| {
         let horizons = columns.iter().map(|column| column[index]).collect();
         let question = Question { sections, velocity, name: format!("{} {unit}", rounded(velocity * scale)), horizons };
@@ -54,7 +56,7 @@ impl Question<'_> {
     fn in_layers(&self) -> Plot {
         let (sections, ensemble) = (self.sections, self.sections.ensemble);
         let Horizon { median, low, high, .. } = self.horizons[0];
-        let depth = |depth: f64| if depth.is_nan() { "below the model".into() } else { length(depth) };
+        let depth = |depth: f64| if depth.is_nan() { "below the model".into() } else { ensemble.shown().length(depth) };
         let mut title = format!("Depth to {}: {}", self.name, depth(median));
         if ensemble.has_error_bars() {
             title += &format!(" (95% from {} to {})", depth(low), depth(high));

@@ -5,9 +5,8 @@ use steinray_common::dataset::{SEEN, neighbourhood_mean};
 use steinray_common::dense::quantile;
 use steinray_common::grid::{Grid, Point, X, Y, Z};
 use steinray_common::picks::Vertical;
-use steinray_common::words::length;
 
-use super::{boreholes, thinned};
+use super::{boreholes, map, thinned};
 use crate::write::ensemble::Ensemble;
 use crate::write::figure::colour::{INK, Palette, RED, Scale, WHITE};
 use crate::write::figure::{Axis, Marker, Paint, Plot, Raster, Xy, bounds};
@@ -15,6 +14,7 @@ use crate::write::figure::{Axis, Marker, Paint, Plot, Raster, Xy, bounds};
 /// The largest frames, in pixels.
 const SECTION: Xy = [840.0, 370.0];
 const MAP: Xy = [322.0, 400.0];
+const PLAN_VIEW: Xy = [340.0, 560.0];
 /// Sections end at this many times the depth that rays reach, if the grid goes on well below.
 const SHOWN_DEPTH: f64 = 1.4;
 /// How much colour is left where no ray passes.
@@ -64,7 +64,7 @@ impl<'a> Sections<'a> {
         let seen = |&rays: &f32| (0.75 + 0.25 * (rays / SEEN).log2()).clamp(0.0, 1.0);
         let mut seen: Vec<f32> = ensemble.coverage.iter().map(seen).collect();
         let mut beneath = vec![0.0_f32; grid.columns()];
-        for (node, seen) in seen.iter_mut().enumerate().rev() {
+        for (node, seen) in seen.iter_mut().enumerate().rev().filter(|_| !ensemble.outcome.survey.is_map()) {
             let beneath = &mut beneath[node % grid.columns()];
             *beneath = beneath.max(*seen);
             *seen = seen.max(ENCLOSED * *beneath);
@@ -75,6 +75,10 @@ impl<'a> Sections<'a> {
         let strength = soften(&soften(&seen)).into_iter().enumerate().map(strength).collect();
         let nodes = Array3::from_shape_fn([Z, Y, X].map(|axis| grid.nodes[axis]), |(z, y, x)| grid.index([x, y, z]));
         Self { ensemble, grid: domain.grid, levels: shown_levels(ensemble), nodes, strength }
+    }
+
+    fn is_map(&self) -> bool {
+        self.ensemble.outcome.survey.is_map()
     }
 
     /// Of the model: 1 if it is layered.
@@ -104,6 +108,9 @@ impl<'a> Sections<'a> {
     fn name(&self, axis: usize) -> &'static str {
         let frame = self.ensemble.outcome.survey.frame;
         let x = if frame.line.is_some() { "Distance along the line" } else { "x" };
+        if frame.is_map() {
+            return ["x", "y", "y"][axis];
+        }
         [x, "y", if frame.vertical == Vertical::Depth { "Depth" } else { "Elevation" }][axis]
     }
 
@@ -113,21 +120,19 @@ impl<'a> Sections<'a> {
     }
 
     pub fn length_axis(&self, name: &str, range: Xy) -> Axis {
-        Axis::length(name, range, self.extent(X).max(self.extent(Z)))
+        Axis::length(name, range, self.extent(X).max(self.extent(Z)), self.ensemble.shown())
     }
 
     /// An axis of the grid. The vertical one has the top of the box at its top.
     pub fn axis(&self, axis: usize) -> Axis {
         let [first, last] = [0.0, self.extent(axis)].map(|along| self.shown(axis, self.grid.origin[axis] + along));
-        self.length_axis(self.name(axis), if axis == Z { [last, first] } else { [first, last] })
+        self.length_axis(self.name(axis), if axis == Z && !self.is_map() { [last, first] } else { [first, last] })
     }
 
     /// Such as "x = 120 m".
     pub fn position(&self, axis: usize, at: f64) -> String {
         let name = if axis == X { "x".into() } else { self.name(axis).to_lowercase() };
-        // Map coordinates need more than three figures.
-        let at = self.shown(axis, at);
-        if at.abs() >= 1000.0 { format!("{name} = {at:.0} m") } else { format!("{name} = {}", length(at)) }
+        format!("{name} = {}", self.ensemble.shown().coordinate(self.shown(axis, at)))
     }
 
     pub fn reading(&self, cut: Cut) -> String {
@@ -153,6 +158,8 @@ impl<'a> Sections<'a> {
         // A section flatter than the least height is stretched.
         let ([most_wide, most_tall], least_height) = match size {
             _ if cut.axis == Z => (MAP, 135.0),
+            _ if self.is_map() && self.extent(X) > 2.0 * self.extent(Z) => (SECTION, 1.0),
+            _ if self.is_map() => (PLAN_VIEW, 1.0),
             Size::Small => (MAP, 100.0),
             Size::Normal => (SECTION, 135.0),
             Size::Tall => (SECTION, 210.0),
@@ -180,6 +187,7 @@ impl<'a> Sections<'a> {
         let at = cut.node.min(self.ensemble.grid.nodes[cut.axis] - 1);
         let nodes = match cut.axis {
             X => self.nodes.slice(s![..self.levels, .., at]),
+            Y if self.is_map() => self.nodes.slice(s![..;-1, at, ..]),
             Y => self.nodes.slice(s![..self.levels, at, ..]),
             _ => self.nodes.slice(s![at, ..;-1, ..]),
         };
@@ -211,6 +219,7 @@ impl<'a> Sections<'a> {
     pub fn blank_air(&self, plot: &mut Plot, cut: Cut) {
         let domain = &self.ensemble.outcome.domain;
         let level = self.grid.coordinate(cut.axis, cut.node);
+        map::blank_outside(plot, self.ensemble.outcome);
         if cut.axis != Z && !domain.ground.is_empty() {
             let across = cut.plane()[0];
             let edges = (0..self.grid.nodes[across]).map(|node| {
@@ -266,7 +275,8 @@ impl<'a> Sections<'a> {
 /// Enough levels for the rays, the sensors and the boreholes, with a margin.
 fn shown_levels(ensemble: &Ensemble) -> usize {
     let (grid, outcome) = (&ensemble.grid, ensemble.outcome);
-    let Some(node) = ensemble.coverage.iter().rposition(|&rays| rays >= SEEN) else { return grid.nodes[Z] };
+    let deepest = ensemble.coverage.iter().rposition(|&rays| rays >= SEEN).filter(|_| !outcome.survey.is_map());
+    let Some(node) = deepest else { return grid.nodes[Z] };
     let reached =
         outcome.survey.sensors().chain(boreholes::holes(ensemble).into_iter().flatten()).chain([grid.position(node)]);
     let bottom = |point: Point| point[Z] + (SHOWN_DEPTH - 1.0) * (point[Z] - ensemble.ground(point));

@@ -6,17 +6,18 @@ use steinray_common::dense::{mean_and_std, quantile};
 use steinray_common::grid::Z;
 use steinray_common::outcome::Outcome;
 use steinray_common::settings::Method;
-use steinray_common::words::{duration, length, rounded};
+use steinray_common::words::{duration, rounded};
 
+use super::map;
 use crate::write::ensemble::Ensemble;
 use crate::write::figure::escape;
 use crate::write::summary::{Misfit, describe_withheld, model_error};
 
 /// The picks have told something where the standard deviation is below this share of what it is beyond the rays.
-const NARROWED: f64 = 0.75;
+pub const NARROWED: f64 = 0.75;
 
 /// A class of page.css, a headline, and the sentences under it.
-type Answer = (&'static str, String, Vec<String>);
+pub type Answer = (&'static str, String, Vec<String>);
 
 pub fn subtitle(ensemble: &Ensemble) -> String {
     let Ensemble { outcome, grid, .. } = ensemble;
@@ -52,11 +53,13 @@ pub fn html(ensemble: &Ensemble) -> String {
             format!("<div class=\"list {tone}\"><h3>{heading}</h3><ul>{items}</ul></div>\n")
         }
     };
-    let answers = [
-        ("Did it fit?", fit(outcome)),
-        ("Did it settle?", settling(ensemble)),
-        ("How deep can it be trusted?", qualified(depth(ensemble), outcome)),
-    ];
+    let (question, trust) = if outcome.survey.is_map() {
+        ("Where can it be trusted?", map::trust(ensemble))
+    } else {
+        ("How deep can it be trusted?", depth(ensemble))
+    };
+    let answers =
+        [("Did it fit?", fit(outcome)), ("Did it settle?", settling(ensemble)), (question, qualified(trust, outcome))];
     format!(
         "<div class=\"cards\">\n{}</div>\n{}{}",
         answers.map(card).concat(),
@@ -131,7 +134,7 @@ fn qualified((tone, headline, mut sentences): Answer, outcome: &Outcome) -> Answ
 }
 
 fn depth(ensemble: &Ensemble) -> Answer {
-    let depths = ensemble.depths_seen();
+    let (depths, length) = (ensemble.depths_seen(), |metres| ensemble.shown().length(metres));
     if depths.is_empty() {
         return ("bad", "Nowhere".into(), vec!["Too few rays cross the model to constrain any part of it.".into()]);
     }
@@ -142,10 +145,7 @@ fn depth(ensemble: &Ensemble) -> Answer {
         format!("Rays reach {} below the surface.", length(typical))
     };
     let headline = |depth: f64| format!("To about {}", length(depth));
-    let (grid, statistics) = (&ensemble.grid, &ensemble.statistics);
-    let deviation = |nodes: &[usize]| {
-        quantile(nodes.iter().map(|&node| f64::from(100.0 * statistics.std[node] / statistics.mean[node])), 0.5)
-    };
+    let (grid, deviation) = (&ensemble.grid, |nodes: &[usize]| ensemble.deviation(nodes));
     let (seen, beyond) = (ensemble.nodes(true), deviation(&ensemble.nodes(false)));
     if !ensemble.has_error_bars() || beyond.is_nan() {
         return ("plain", headline(typical), vec![reach, "Beyond them a model only repeats its assumptions.".into()]);

@@ -60,8 +60,9 @@ impl Site {
 
     fn picks(&self) -> Result<PickTable> {
         let rows = pairs(&self.sources, &self.receivers, f64::INFINITY).collect();
-        let mut table = PickTable { vertical: self.vertical, has_y: self.grid.nodes[Y] > 1, rows };
-        let survey = Survey::for_prediction(&table, Frame { vertical: self.vertical, line: None })?;
+        let mut table =
+            PickTable { vertical: self.vertical, has_y: self.grid.nodes[Y] > 1, rows, ..PickTable::default() };
+        let survey = Survey::for_prediction(&table, Frame::upright(self.vertical))?;
         let grid = self.grid.refined(REFINE);
         let surface = |ground: fn(f64) -> f64| (0..grid.columns()).map(|k| ground(grid.position(k)[X])).collect();
         let domain = Domain { ground: self.ground.map_or(Vec::new(), surface), ..Domain::boxed(grid) };
