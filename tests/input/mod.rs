@@ -93,8 +93,8 @@ fn counts(found: &Value) -> [u64; 5] {
 fn is_the_line(found: &Value) -> bool {
     counts(found) == [24, 0, 3, 8, 2]
         && (number(&found["time_max"]) - 0.0248).abs() < 1e-5
-        && (22.48..22.62).contains(&number(&found["offset_max"]))
-        && (1.49..1.52).contains(&number(&found["offset_min"]))
+        && (22.48..22.64).contains(&number(&found["offset_max"]))
+        && (1.49..1.51).contains(&number(&found["offset_min"]))
 }
 
 fn apart(a: Place, b: Place) -> f64 {

@@ -50,6 +50,10 @@ pub fn detect(text: &Text, input: &InputSettings) -> PickFormat {
     let has_side = |side: Side| roles.iter().any(|role| matches!(role, Role::Place(own, _) if *own == side));
     let is_named =
         input.columns.is_some() || input.time_column.is_some() || (has_side(Side::Source) && has_side(Side::Receiver));
+    // A row with a word in its second cell looks like a count, but a matrix opens with its margin.
+    let is_matrix = !is_named && matrix::is_in(text);
+    let is_counted = is_counted
+        && !(is_matrix && head.first().is_some_and(|first| first.count().is_none() && !first.fields.is_empty()));
     if tomo2d::is_in(&head) {
         PickFormat::Tomo2d
     } else if geo_eas_names(&head).is_some() {
@@ -66,7 +70,7 @@ pub fn detect(text: &Text, input: &InputSettings) -> PickFormat {
         || (is_counted && rows.first().is_none_or(|row| row.fields.len() <= 4) && !has_times)
     {
         PickFormat::Sgt
-    } else if !is_named && matrix::is_in(text) {
+    } else if is_matrix {
         PickFormat::Matrix
     } else {
         table

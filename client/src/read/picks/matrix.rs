@@ -229,6 +229,17 @@ pub fn read(text: &Text, input: &InputSettings, reading: &mut Reading) -> Result
     names.push(Name { unit: matrix.time_unit(), ..Name::new("time") });
 
     let is_margin = |index: usize| matrix.top.iter().any(|(_, margin)| margin.row == index);
+    let has_gap = |&index: &usize| {
+        let cells = matrix.rows[index].cells();
+        !is_margin(index)
+            && cells.clone().take(start).any(|cell| Name::new(cell).place().is_some())
+            && cells.skip(start).any(is_number)
+    };
+    if let Some(index) = (0..matrix.body).find(has_gap) {
+        return Err(
+            text.error_at(matrix.rows[index].line, "this margin lacks a number over a column of times; fill it in")
+        );
+    }
     let above = (0..matrix.body).filter(|&index| !is_margin(index) && matrix.rows[index].numbers() > 1);
     let (mut body, mut passed_over) = (Vec::new(), above.map(|index| matrix.rows[index].line).collect::<Vec<_>>());
     for row in &matrix.rows[matrix.body..] {

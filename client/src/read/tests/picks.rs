@@ -104,6 +104,8 @@ fn what_is_wrong_or_in_doubt_is_named() {
         ("sx,rx,t\n0,1,3 ms\n0,2,4 m\n", "line 3: `4 m` in column `t` has a unit"),
         ("sx (m),rx (m),t\n0,1,0.01\nsx (ft),rx (ft),t\n0,9,0.01\n", "line 3: a second header"),
         ("rx,Shot 0 m,Shot 9 m\n3,5,x\n6,9,5\n", "line 2: `x` in column `time`"),
+        ("rx,Shot 0 m,Shot 9 m\n3,#REF!,5\n6,9,5\n", "line 2: `#REF!`"),
+        (",x,0,,9\n,y,0,0,0\nx,y,0,1,2\n3,0,5,4,7\n6,0,9,4,5\n", "line 1: this margin lacks a number"),
         ("2 2\n0 3\n0 5 1\n3 9 1\n/ -2\n0 7 1\n", "line 1: declares 2 shots, but only 1"),
         ("0 0\n5 0\n1\n# s g t\n1 2 0.01\n", "the number of positions is missing"),
         ("lat1,lon1,lat2,lon2,t\n47,8,470,8,1\n", "line 2: a longitude is beyond"),

@@ -181,11 +181,13 @@ impl Folder {
         JOB.load(&self.file("job.bin"))
     }
 
-    /// Compares encodings, in which a NaN equals itself. The notes are only the wording of the release that read it.
+    /// Compares encodings, in which a NaN equals itself. Notes and the picks' labels depend on the release that read it.
     pub fn holds(&self, job: &Job) -> Result<bool> {
         let encode = |job: &Job| {
             let mut bytes = Vec::new();
-            JOB.encode(&(&job.name, &job.picks, &job.settings, &job.files), &mut bytes).ok().map(|()| bytes)
+            JOB.encode(&(&job.name, &job.picks.rows, job.picks.vertical, &job.settings, &job.files), &mut bytes)
+                .ok()
+                .map(|()| bytes)
         };
         Ok(matches!(self.read(JOB, "job.bin")?, Stored::Whole(stored) if encode(&stored) == encode(job)))
     }
