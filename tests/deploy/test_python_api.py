@@ -177,6 +177,12 @@ def test_check_and_query_are_the_command_lines(line: xr.Dataset, binary: Path, t
     np.testing.assert_allclose(steinray.query(folder, well=60).velocity, line.velocity.sel(x=60), rtol=1e-5)
 
 
+def test_smooth_ground_has_no_bedrock_and_says_so(line: xr.Dataset, caplog: pytest.LogCaptureFixture) -> None:
+    for question in (steinray.query(line, bedrock=True), steinray.query(line, interface=2, at=60)):
+        assert question.below_ground.isna().all() and (question.reached == 0).all()
+    assert len(caplog.records) == 2 and "`depth_to`" in caplog.text
+
+
 def test_bedrock_is_found_and_boreholes_arrive_by_either_route(site: Site) -> None:
     # 6 m of soil at 500 m/s, over rock at 2,000 m/s.
     offset = (survey().source_x - survey().receiver_x).abs()
@@ -225,8 +231,6 @@ def test_three_decimals_are_not_taken_for_thousands() -> None:
         (lambda _: steinray.example("moon"), "refraction"),
         (lambda _: steinray.open(ROOT / "docs"), "holds no result.nc"),
         (lambda line: steinray.table(line, "delays"), "it has diagnostics, fit"),
-        (lambda line: steinray.query(line, bedrock=True), "`depth_to`"),
-        (lambda line: steinray.query(line, interface=2, at=60), "`depth_to`"),
         (lambda line: steinray.query(line), "ask one question"),
         (lambda line: steinray.query(line, depth_to=-1), "above 0"),
         (lambda line: steinray.query(line, well=-500), "outside the model"),
