@@ -180,7 +180,7 @@ def test_check_and_query_are_the_command_lines(line: xr.Dataset, binary: Path, t
 def test_smooth_ground_has_no_bedrock_and_says_so(line: xr.Dataset, caplog: pytest.LogCaptureFixture) -> None:
     for question in (steinray.query(line, bedrock=True), steinray.query(line, interface=2, at=60)):
         assert question.below_ground.isna().all() and (question.reached == 0).all()
-    assert len(caplog.records) == 2 and "`depth_to`" in caplog.text
+    assert len(caplog.records) == 2 and "`depth_to=VELOCITY`" in caplog.text
 
 
 def test_bedrock_is_found_and_boreholes_arrive_by_either_route(site: Site) -> None:

@@ -109,7 +109,8 @@ def profile(result: Result, at: Position | None = None, *, ax: "Axes | None" = N
 def fit(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     """Observed times as dots and predicted ones as lines, a colour for each source."""
     picks = results.table(result, "fit")
-    ends = [[name for name in picks if str(name).startswith(end)] for end in ("source_", "receiver_")]
+    axes = [axis for axis in ("x", "y", "depth", "elevation") if f"source_{axis}" in picks]
+    ends = [[f"{end}_{axis}" for axis in axes] for end in ("source", "receiver")]
     sources, receivers = picks[ends[0]], picks[ends[1]]
     extent = receivers.max() - receivers.min()
     # Receivers in a line or a well are told apart by one coordinate. Those on an area are not.

@@ -23,7 +23,7 @@ Event = dict[str, Any]
 NAME = "steinray.exe" if os.name == "nt" else "steinray"
 ERRORS: dict[str, type[SteinrayError]] = {"input": InputError, "limit": LimitError}
 # The binary words its remedies for the command line. These flags are arguments of the same name here.
-FLAGS = re.compile(r"--(out|spacing|at|interface|bedrock|depth-to|exceeds|well|threads|memory|tls-ca)\b")
+FLAGS = r"--(out|spacing|at|interface|bedrock|depth-to|exceeds|well|threads|memory|tls-ca)\b"
 
 
 def binary() -> Path:
@@ -134,7 +134,9 @@ def crash(status: int, last_lines: str) -> SteinrayError:
 
 def reworded(message: str) -> str:
     message = message.replace("--set ", "the setting ").replace("--overwrite", "overwrite=True")
-    return FLAGS.sub(lambda flag: f"`{flag[1].replace('-', '_')}`", message)
+    # A flag that the message quotes with its value, as in `--well X`, becomes `well=X`.
+    message = re.sub(rf"`{FLAGS} ([^`]*)`", lambda flag: f"`{flag[1].replace('-', '_')}={flag[2]}`", message)
+    return re.sub(rf"`?{FLAGS}`?", lambda flag: f"`{flag[1].replace('-', '_')}`", message)
 
 
 def located(path: File) -> Path:
