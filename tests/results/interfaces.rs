@@ -1,6 +1,7 @@
 //! Questions, exports and figures of layered ground, on an ensemble whose answers are known.
 
 use steinray_common::outcome::Outcome;
+use steinray_common::settings::Interfaces;
 use steinray_common::structure::{Family, Interface, Structure};
 use steinray_common::wells::Contact;
 
@@ -134,7 +135,7 @@ fn the_report_leads_with_the_interpretation_and_gives_the_shares() {
         assert!(page.contains(words), "{words}");
     }
     let agrees = |place: &str| page.lines().find(|line| line.contains(place)).unwrap().ends_with("<td>yes</td></tr>");
-    assert_eq!(["<td>x = 10 m", "<td>x = 30 m"].map(agrees), [true, false]);
+    assert_eq!(["<td>x = 10.0 m", "<td>x = 30.0 m"].map(agrees), [true, false]);
 }
 
 #[test]
@@ -142,4 +143,19 @@ fn interfaces_that_do_not_fit_the_grid_are_refused() {
     let desk = layered();
     desk.edit("r", |outcome| outcome.structures[0].interfaces[0].depth.truncate(3));
     desk.refuses("query r --bedrock", "do not fit its grid");
+}
+
+#[test]
+fn a_checkerboard_is_sought_on_layered_ground_without_its_layers_or_boreholes() {
+    let desk = layered();
+    desk.edit("r", |Outcome { job, .. }| {
+        let prior = &mut job.settings.prior;
+        (prior.interfaces, prior.std, prior.length, prior.tv) = (Some(Interfaces::AUTO), None, None, None);
+        job.settings.wells.contacts = Some("contacts.csv".into());
+        job.files.contacts = vec![Contact { place: [10.0, 0.0], depth: 9.0, error: None, interface: None }];
+    });
+    desk.run("checkerboard r --size 12,8 --out c --set solver.method=map --set solver.iterations=5");
+    let score = desk.json("c/summary.json")["score"].as_f64().unwrap();
+    // Head waves see little of a pattern, but no recovery at all would score 0.
+    assert!(score > 0.15, "{score}");
 }

@@ -8,7 +8,7 @@ use steinray_common::grid::{X, Y, Z};
 use steinray_common::job::{Field, Job};
 use steinray_common::outcome::Outcome;
 use steinray_common::random::{Purpose, Stream};
-use steinray_common::settings::{PerAxis, Settings, Start};
+use steinray_common::settings::{Choice, PerAxis, PriorSettings, Settings, SolverSettings, Start};
 use steinray_common::words::length;
 use steinray_common::{Error, Result};
 
@@ -66,6 +66,9 @@ impl Checkerboard {
         let pattern = pattern(&background, size, self.amplitude);
         let invert = |pattern: Option<&[f32]>| {
             let mut job = synthetic_job(&background, pattern);
+            if !outcome.families.is_empty() {
+                take_smooth_prior(&mut job, &outcome, size, self.amplitude);
+            }
             job.settings = Settings::from_toml(&job.settings.to_toml(), overrides)?;
             let found = remote::run(job, &self.options)?;
             if found.domain.model_grid() != background.grid {
@@ -140,4 +143,21 @@ fn synthetic_job(background: &Ensemble, pattern: Option<&[f32]>) -> Job {
     (job.files.truth, job.settings.validate.truth) = (None, None);
     (job.files.particles, job.settings.solver.initial) = (Vec::new(), None);
     job
+}
+
+/// A checkerboard is no layered ground, so on one it is sought with a Gaussian prior of its own size and strength.
+fn take_smooth_prior(job: &mut Job, outcome: &Outcome, size: [f64; 3], amplitude: f64) {
+    let Settings { prior, solver, noise, wells, .. } = &mut job.settings;
+    *prior = PriorSettings {
+        start: prior.start.take(),
+        std: Some(Choice::Value(amplitude / 100.0)),
+        length: Some(PerAxis::Each(outcome.domain.grid.axes().map(|axis| 0.5 * size[axis]).collect())),
+        tv: Some(0.0),
+        velocity_range: prior.velocity_range,
+        ..PriorSettings::default()
+    };
+    let SolverSettings { method, particles, seed, eikonal, swap, .. } = *solver;
+    *solver = SolverSettings { method, particles, seed, eikonal, swap, ..SolverSettings::default() };
+    noise.estimated.clear();
+    (*wells, job.files.contacts, job.files.logs) = Default::default();
 }
