@@ -38,7 +38,13 @@ impl Shown {
         if self.0 == Units::Metres { words::length(metres) } else { format!("{} {unit}", rounded(metres * scale)) }
     }
 
-    /// The same for a coordinate, which on a map needs more figures.
+    /// A length that the user gave, with all of its figures.
+    pub fn as_given(self, metres: f64) -> String {
+        let (unit, scale) = self.length_unit(0.0);
+        format!("{} {unit}", (metres * scale * 1e4).round() / 1e4)
+    }
+
+    /// As `length`, for a coordinate, which on a map needs more figures.
     pub fn coordinate(self, metres: f64) -> String {
         let (unit, scale) = self.length_unit(0.0);
         if metres.abs() >= 1000.0 { format!("{:.0} {unit}", metres * scale) } else { self.length(metres) }

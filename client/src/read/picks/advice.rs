@@ -134,20 +134,25 @@ impl Layout {
                 .filter(is_small)
                 .filter(|&next| columns.median(next) != 1.0 && !columns.counts(next))
         };
-        let mut times: Vec<usize> =
-            others.iter().copied().filter(|&column| is_time(columns, column, &distances)).collect();
+        // A time depends on both ends; a coordinate or a number goes with one.
+        let is_of_one_end = |column: usize| {
+            ends.iter().any(|end| columns.distinct(&[&end[..], &[column]].concat()) == columns.distinct(end))
+        };
+        let mut times: Vec<usize> = others
+            .iter()
+            .copied()
+            .filter(|&column| is_time(columns, column, &distances) && !is_of_one_end(column))
+            .collect();
         let error = error_of(*times.first()?);
         times.retain(|&column| Some(column) != error);
         let [time] = times[..] else { return None };
 
         let is_coordinate = |&column: &usize| {
-            let goes_with =
-                |end: &Vec<usize>| columns.distinct(&[&end[..], &[column]].concat()) == columns.distinct(end);
             column != time
                 && Some(column) != error
                 && columns.distinct(&[column]) > 1
                 && !columns.counts(column)
-                && ends.iter().any(goes_with)
+                && is_of_one_end(column)
         };
         let (times, agreed) = (&columns.0[time], agreement(&distances, &columns.0[time]));
         let as_offsets =

@@ -62,7 +62,7 @@ pub fn comparison(ensemble: &Ensemble) -> Vec<[String; 5]> {
         [
             place
                 .iter()
-                .map(|&axis| format!("{} = {}", ["x", "y"][axis], ensemble.shown().coordinate(contact.place[axis])))
+                .map(|&axis| format!("{} = {}", ["x", "y"][axis], ensemble.shown().as_given(contact.place[axis])))
                 .collect::<Vec<_>>()
                 .join(", "),
             boundary.name().replace('_', " "),
