@@ -44,3 +44,16 @@ fn a_doubtful_well_is_refused_by_file_and_line() {
         );
     }
 }
+
+#[test]
+fn a_well_needs_a_y_only_if_the_picks_leave_the_x_axis() {
+    for (case, input, is_read) in [("pyrefra", "picks.dat", true), ("lonlat", "named.csv", false)] {
+        let folder = Folder::case(case);
+        folder.write("wells.csv", "x,depth\n10,2\n");
+        if is_read {
+            assert!(is_the_line(&folder.check(input, "wells.contacts=wells.csv")));
+        } else {
+            assert_says(&folder.refusal(input, "wells.contacts=wells.csv"), &["each well needs one"]);
+        }
+    }
+}

@@ -37,7 +37,9 @@ pub fn job(inputs: &[PathBuf], overrides: &[String]) -> Result<Job> {
     let of_models =
         InputSettings { vertical: if is_map { Some(Vertical::Depth) } else { input.vertical }, ..input.clone() };
     let of_mask = InputSettings { velocity_unit: Some(VelocityUnit::MetresPerSecond), ..of_models.clone() };
-    let site = wells::Site { input: &input, has_y: table.has_y, map: map.as_ref() };
+    // Beside a column of zeros, a well needs no y.
+    let has_y = table.rows.iter().any(|row| row.source[Y].abs() > 0.0 || row.receiver[Y].abs() > 0.0);
+    let site = wells::Site { input: &input, has_y, map: map.as_ref() };
     let (contacts, logs) = (settings.wells.contacts.as_deref(), settings.wells.logs.as_deref());
     let in_sense = |points: Option<points::Points>| points.map(|points| points.in_sense(table.vertical));
     let files = Attachments {
