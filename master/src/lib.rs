@@ -1,8 +1,10 @@
 //! The master: it holds every particle, runs the consensus and transport steps, and serves clients and workers.
 
+mod gathers;
 pub mod inversion;
-mod layout;
 mod mcmc;
+mod model;
+mod nodal;
 pub mod plan;
 pub mod pool;
 mod prior;

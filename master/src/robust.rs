@@ -30,6 +30,13 @@ pub(crate) fn scale(residuals: impl Iterator<Item = f64>) -> f64 {
     1.4826 * quantile(residuals.map(f64::abs), 0.5)
 }
 
+/// Whether over 1% of `residuals`, and at least three, lie beyond 7 times that standard deviation.
+pub(crate) fn has_blunders(residuals: &[f64]) -> bool {
+    let bulk = scale(residuals.iter().copied());
+    let gross = residuals.iter().filter(|residual| residual.abs() > 7.0 * bulk).count();
+    gross >= 3 && gross * 100 > residuals.len()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -10,7 +10,8 @@ pub(crate) struct Solver {
     pub seed: u64,
     pub tolerance: f64,
     pub stop_early: bool,
-    pub wave: usize,
+    /// `solver.wave`: how many particles are in flight at once.
+    pub batch: usize,
 
     /// The particles come from an earlier result.
     pub has_initial: bool,
@@ -50,7 +51,7 @@ impl Solver {
             seed: settings.seed,
             tolerance: settings.tolerance.unwrap_or(0.0),
             stop_early: settings.stop_early,
-            wave: settings.wave.unwrap_or(1),
+            batch: settings.wave.unwrap_or(1),
             has_initial: settings.initial.is_some(),
             initial_spread: settings.initial_spread.unwrap_or(1.0),
             lead_in: settings.lead_in.unwrap_or(0),

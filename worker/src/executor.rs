@@ -132,7 +132,7 @@ impl Executor {
             let stale = old.as_ref().map(|old| part.jacobian.apply_through(&old.parts[k].1.jacobian, dual));
             let misfit = misfit(sweep, picks, &now.times[picks.clone()], &part.jacobian);
             update.change += part.sweep(misfit, stale.as_deref(), dual);
-            part.jacobian.spread(if sweep.weighted { part.penalty } else { 1.0 }, dual, &mut update.sum);
+            part.jacobian.add_transposed(if sweep.weighted { part.penalty } else { 1.0 }, dual, &mut update.sum);
             update.penalty.push(part.penalty);
             update.radius.push(if sweep.rule.is_some() { part.radius } else { 0.0 });
         }

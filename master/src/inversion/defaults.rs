@@ -8,7 +8,8 @@ use steinray_common::settings::{
 use steinray_common::task::{Sweep, Work};
 use steinray_common::{Error, Result};
 
-use crate::layout::Layout;
+use crate::gathers::Gathers;
+use crate::model::{Model, Nodes};
 use crate::plan::{DEFAULT_PARTICLES, Plan};
 use crate::pool::Pool;
 use crate::problem::is_withheld;
@@ -21,8 +22,8 @@ const STEADY_DELTA: f64 = 0.05;
 /// The same in the transport after a warm-up. The noise term shakes the best-resolved modes by about the inverse.
 const TRANSPORT_DELTA: f64 = 1.0;
 
-/// What the particles of one wave may take, on the master and in the workers' caches together.
-const WAVE_BYTES: f64 = 1e9;
+/// What the particles of one batch may take, on the master and in the workers' caches together.
+const BATCH_BYTES: f64 = 1e9;
 
 /// Refuses combinations of settings that cannot be run.
 pub(super) fn check(plan: &Plan) -> Result<()> {
@@ -50,8 +51,8 @@ pub(super) fn resolve(plan: &Plan, pool: &dyn Pool) -> Result<(Settings, Vec<Str
     schedule(&mut settings.solver, plan.domain.layered);
 
     // The delays' unit follows from the penalty, so they cannot yet take part.
-    let layout = Layout::new(plan, &settings, 0..survey.picks.len(), None);
-    let radius = typical_radius(plan, &settings, &layout, pool)?;
+    let gathers = Gathers::new(plan, &settings, 0..survey.picks.len(), None);
+    let radius = typical_radius(plan, &settings, &gathers, pool)?;
     let solver = &mut settings.solver;
     let delta = *solver.delta.get_or_insert(if solver.anneal == Some(true) { ANNEALED_DELTA } else { STEADY_DELTA });
     let alpha = *solver.alpha.get_or_insert(tune::rounded(delta * radius));
@@ -59,7 +60,7 @@ pub(super) fn resolve(plan: &Plan, pool: &dyn Pool) -> Result<(Settings, Vec<Str
         solver.transport_alpha.get_or_insert(tune::rounded(TRANSPORT_DELTA * radius).max(alpha));
     }
     if solver.wave.is_none() && solver.method == Method::Svgd {
-        solver.wave = Some(wave(&layout, solver));
+        solver.wave = Some(batch(&gathers, solver));
     }
     Ok((settings, notes))
 }
@@ -104,18 +105,19 @@ fn schedule(solver: &mut SolverSettings, layered: bool) {
 }
 
 /// The median over subproblems of the largest eigenvalue of J J', at the start model. Refuses a job for which it is 0.
-fn typical_radius(plan: &Plan, settings: &Settings, layout: &Layout, pool: &dyn Pool) -> Result<f64> {
-    let start = settings.prior.parameter.of_model(&plan.start);
+fn typical_radius(plan: &Plan, settings: &Settings, gathers: &Gathers, pool: &dyn Pool) -> Result<f64> {
+    let model = Model::new(vec![Box::new(Nodes::new(plan.start.len(), &settings.prior))], &plan.domain, &[]);
+    let slowness = model.shared_slowness(&settings.prior.parameter.of_model(&plan.start));
     let weigh = |&pick: &usize| match is_withheld(settings, pick) {
         true => 0.0,
         false => 1.0 / settings.noise.level(plan.survey.picks[pick].error),
     };
-    let weight: Vec<f64> = layout.order.iter().map(weigh).collect();
+    let weight: Vec<f64> = gathers.order.iter().map(weigh).collect();
     let probe = |block: &Block| {
         Work::Sweep(Sweep {
             step: None,
             previous: None,
-            target: layout.observed[block.picks.clone()].to_vec(),
+            target: gathers.observed[block.picks.clone()].to_vec(),
             gain: 1.0,
             weight: weight[block.picks.clone()].to_vec(),
             dual: vec![0.0; block.picks.len()],
@@ -125,8 +127,8 @@ fn typical_radius(plan: &Plan, settings: &Settings, layout: &Layout, pool: &dyn 
             keep: false,
         })
     };
-    let (work, mut radii) = (vec![layout.blocks.iter().map(probe).collect()], Vec::new());
-    layout.run_each(pool, &[layout.slowness(&start)], work, |_, _, update| radii.extend(update.radius))?;
+    let (work, mut radii) = (vec![gathers.blocks.iter().map(probe).collect()], Vec::new());
+    gathers.run_each(pool, &[slowness], work, |_, _, update| radii.extend(update.radius))?;
     radii.retain(|&radius| radius > 0.0);
     if radii.is_empty() {
         return Err(Error::input(
@@ -136,11 +138,11 @@ fn typical_radius(plan: &Plan, settings: &Settings, layout: &Layout, pool: &dyn 
     Ok(quantile(radii, 0.5))
 }
 
-/// As many particles as fit `WAVE_BYTES`, evened out. It depends on the job alone, never on the workers at hand.
-fn wave(layout: &Layout, solver: &SolverSettings) -> usize {
-    let (grid, particles) = (layout.geometry.domain.model_grid(), solver.particles.unwrap_or(1));
+/// As many particles as fit `BATCH_BYTES`, evened out. It depends on the job alone, never on the workers at hand.
+fn batch(gathers: &Gathers, solver: &SolverSettings) -> usize {
+    let (grid, particles) = (gathers.geometry.domain.model_grid(), solver.particles.unwrap_or(1));
     let mut bytes = 64.0 * grid.count() as f64;
-    for gather in layout.geometry.gathers.iter().filter(|_| solver.sweeps > Some(1)) {
+    for gather in gathers.geometry.gathers.iter().filter(|_| solver.sweeps > Some(1)) {
         let cells =
             |to: &[f64; 3]| grid.axes().map(|k| (to[k] - gather.source[k]).abs() / grid.spacing[k]).sum::<f64>() + 2.0;
         // A ray dives, and shares each cell's length among its corners.
@@ -148,5 +150,5 @@ fn wave(layout: &Layout, solver: &SolverSettings) -> usize {
             8.0 * 1.5 * f64::from(1 << (grid.axes().count() - 1)) * gather.receivers.iter().map(cells).sum::<f64>();
         bytes += gather.parts().map(|part| 8.0 * part.len().pow(2) as f64).sum::<f64>();
     }
-    particles.div_ceil(particles.div_ceil(((WAVE_BYTES / bytes) as usize).clamp(4, 256)))
+    particles.div_ceil(particles.div_ceil(((BATCH_BYTES / bytes) as usize).clamp(4, 256)))
 }

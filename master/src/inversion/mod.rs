@@ -1,26 +1,27 @@
 //! A job from its picks to its ensemble, one step at a time, so that it can be stored and resumed between any two.
 
-mod consensus;
 mod defaults;
-mod iterate;
+mod kernel;
 mod monitor;
+mod nodal;
 mod outcome;
-mod particle;
 mod schedule;
-mod transport;
 
 use serde::{Deserialize, Serialize};
 use steinray_common::archive::raw;
 use steinray_common::diagnostics::Diagnostics;
 use steinray_common::job::Job;
-use steinray_common::settings::{MOST_ITERATIONS, Method, Settings};
+use steinray_common::settings::{MOST_ITERATIONS, Method, Multipliers, Settings};
 use steinray_common::{Error, Result};
 
 use crate::mcmc::Chains;
+use crate::model::Layout;
+use crate::nodal::Nodal;
 use crate::plan::Plan;
 use crate::pool::Pool;
-use crate::problem::Problem;
-use particle::Particle;
+use crate::solver::Solver;
+use nodal::{Particle, paper};
+use schedule::Stage;
 
 /// All that a job has done so far. With the job as submitted, it is enough to go on to the same bits.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -30,6 +31,8 @@ pub struct State {
     settings: Option<Settings>,
     notes: Vec<String>,
     warnings: Vec<String>,
+    /// What the particles' numbers stand for. `None` in a state of the first release.
+    layout: Option<Layout>,
     /// One until the lead-in ends.
     particles: Vec<Particle>,
     chains: Option<Chains>,
@@ -52,9 +55,24 @@ pub struct State {
     history: Vec<Diagnostics>,
 }
 
+impl State {
+    /// Goes on to the next iteration, or with `stop_early` to the end of a stage that has settled.
+    fn advance_schedule(&mut self, solver: &Solver) {
+        let stage = Stage::at(solver, self.position);
+        self.position += 1;
+        let waiting =
+            solver.multipliers == Multipliers::Outer && paper::multipliers_due(solver, &self.history, self.last_ascent);
+        if solver.stop_early && solver.method != Method::Mcmc && !waiting && monitor::stage_settled(solver, &self.history) {
+            while self.position < solver.iterations && Stage::at(solver, self.position) == stage {
+                self.position += 1;
+            }
+        }
+    }
+}
+
 pub struct Inversion {
     plan: Plan,
-    problem: Option<Problem>,
+    nodal: Option<Nodal>,
     state: State,
 }
 
@@ -70,43 +88,53 @@ impl Inversion {
         job.settings = state.settings.clone().unwrap_or(job.settings);
         let plan = Plan::new(job)?;
         defaults::check(&plan)?;
-        let problem = state.settings.clone().map(|settings| Problem::new(&plan, settings));
-        if let Some(Problem { layout, .. }) = &problem {
-            let fits = |p: &Particle| p.x.len() == layout.geometry.unknowns() && p.dual.len() == layout.order.len();
-            if !state.particles.iter().all(fits) {
+        let nodal = state.settings.clone().map(|settings| Nodal::new(&plan, settings));
+        if let Some(nodal) = &nodal {
+            let same_layout = state.layout.as_ref().is_none_or(|layout| *layout == nodal.model.layout());
+            if !same_layout || !nodal.fits(&state) {
                 return Err(Error::Damaged("the checkpoint does not belong to this job".into()));
             }
         }
-        Ok(Self { plan, problem, state })
+        Ok(Self { plan, nodal, state })
     }
 
     /// Runs one iteration, or one of the steps that prepare for the first, which report nothing.
     /// After an error the state is partly updated, and must not be stored.
     pub fn step(&mut self, pool: &dyn Pool) -> Result<Option<Diagnostics>> {
-        let Some(problem) = &self.problem else {
-            let (settings, notes) = defaults::resolve(&self.plan, pool)?;
-            let problem = Problem::new(&self.plan, settings.clone());
-            let (notes, warnings) = ([self.notes(), notes].concat(), self.plan.warnings.clone());
-            self.state =
-                State { settings: Some(settings), notes, warnings, ..State::begin(&self.plan, &problem, pool)? };
-            self.problem = Some(problem);
+        let Some(nodal) = &self.nodal else { return self.begin(pool).map(|()| None) };
+        let (problem, state) = (&nodal.problem, &mut self.state);
+        if state.led < problem.solver.lead_in {
+            nodal.lead_in(state, pool)?;
+            state.led += 1;
             return Ok(None);
-        };
-        if self.state.led < problem.solver.lead_in {
-            return self.state.lead_in(problem, pool).map(|()| None);
         }
-        let diagnostics = match problem.solver.method {
-            Method::Mcmc => self.state.sample(&self.plan, problem, pool)?,
-            Method::Map | Method::Svgd => self.state.iterate(&self.plan, problem, pool)?,
-        };
-        self.state.history.push(diagnostics.clone());
-        self.state.advance_schedule(problem);
-        monitor::check_divergence(problem, &self.state)?;
+        let diagnostics = nodal.iterate(state, &self.plan, pool)?;
+        state.history.push(diagnostics.clone());
+        state.advance_schedule(&problem.solver);
+        let pinned = state.particles.iter().map(|particle| nodal.prior.share_at_bounds(&particle.x)).sum::<f64>();
+        monitor::check_divergence(problem, state, pinned / state.particles.len() as f64)?;
         Ok(Some(diagnostics))
     }
 
+    /// Chooses what the job left open, and sets up the first model.
+    fn begin(&mut self, pool: &dyn Pool) -> Result<()> {
+        let (settings, notes) = defaults::resolve(&self.plan, pool)?;
+        let nodal = Nodal::new(&self.plan, settings.clone());
+        self.state = State {
+            settings: Some(settings),
+            notes: [self.notes(), notes].concat(),
+            warnings: self.plan.warnings.clone(),
+            layout: Some(nodal.model.layout()),
+            trust: vec![1.0; self.plan.survey.picks.len()],
+            ..State::default()
+        };
+        nodal.begin(&mut self.state, &self.plan, pool)?;
+        self.nodal = Some(nodal);
+        Ok(())
+    }
+
     pub fn finished(&self) -> bool {
-        self.problem.as_ref().is_some_and(|problem| self.state.position >= problem.solver.iterations)
+        self.nodal.as_ref().is_some_and(|nodal| self.state.position >= nodal.problem.solver.iterations)
     }
 
     pub fn state(&self) -> &State {
@@ -114,7 +142,7 @@ impl Inversion {
     }
 
     pub fn extend(&mut self, more_iterations: usize) {
-        let Some(problem) = &mut self.problem else { return };
+        let Some(Nodal { problem, .. }) = &mut self.nodal else { return };
         problem.solver.iterations = problem.solver.iterations.saturating_add(more_iterations).min(MOST_ITERATIONS);
         problem.settings.solver.iterations = Some(problem.solver.iterations);
         self.state.settings = Some(problem.settings.clone());
@@ -122,6 +150,6 @@ impl Inversion {
 
     /// What was assumed and chosen so far. The list only grows.
     pub fn notes(&self) -> Vec<String> {
-        if self.problem.is_some() { &self.state.notes } else { &self.plan.notes }.clone()
+        if self.nodal.is_some() { &self.state.notes } else { &self.plan.notes }.clone()
     }
 }

@@ -7,8 +7,8 @@ use steinray_common::settings::{Multipliers, Transport};
 use steinray_common::{Error, Result};
 
 use super::State;
-use super::particle::Particle;
 use super::schedule::{Stage, opening};
+use crate::model::Model;
 use crate::plan::Plan;
 use crate::problem::Problem;
 use crate::solver::Solver;
@@ -16,60 +16,49 @@ use crate::solver::Solver;
 /// Settling is judged by comparing the means of two runs of this many iterations.
 const WINDOW: usize = 3;
 
-/// A particle or a chain, as far as diagnostics see it.
-pub(super) struct Member<'a> {
+/// A particle or a chain, as diagnostics and results see it.
+pub(super) struct Sample<'a> {
+    pub model: &'a Model,
     pub x: &'a [f64],
     pub predicted: &'a [f64],
-    penalty: &'a [f64],
-    admm: ParticleDiagnostics,
+    /// For each subproblem. Empty where the iteration has no penalty.
+    pub penalty: &'a [f64],
+    /// The diagnostics that only the iteration can give.
+    pub residuals: ParticleDiagnostics,
 }
 
-impl<'a> Member<'a> {
-    pub fn of_model(x: &'a [f64], predicted: &'a [f64]) -> Self {
-        Self { x, predicted, penalty: &[], admm: ParticleDiagnostics::default() }
-    }
-
-    pub fn of_particle(particle: &'a Particle) -> Self {
-        let admm = ParticleDiagnostics {
-            multiplier_norm: norm(&particle.multiplier),
-            primal_residual: particle.primal_residual,
-            dual_residual: particle.last_move.iter().map(|&step| f64::from(step).powi(2)).sum::<f64>().sqrt(),
-            ..ParticleDiagnostics::default()
-        };
-        Self { x: &particle.x, predicted: &particle.predicted, penalty: &particle.penalty, admm }
+impl<'a> Sample<'a> {
+    pub fn new(model: &'a Model, x: &'a [f64], predicted: &'a [f64]) -> Self {
+        Self { model, x, predicted, penalty: &[], residuals: ParticleDiagnostics::default() }
     }
 }
 
-pub(super) fn rms(problem: &Problem, predicted: &[f64]) -> f64 {
-    problem.mean(|pick| (problem.layout.observed[pick] - predicted[pick]).powi(2)).sqrt()
-}
-
-pub(super) fn diagnose(plan: &Plan, problem: &Problem, state: &State, members: &[Member<'_>]) -> Diagnostics {
-    let (solver, count) = (&problem.solver, members.len() as f64);
+pub(super) fn diagnose(plan: &Plan, problem: &Problem, state: &State, samples: &[Sample<'_>]) -> Diagnostics {
+    let (solver, count) = (&problem.solver, samples.len() as f64);
     let ground: Vec<usize> = (0..plan.start.len()).filter(|&node| !plan.domain.is_air(node)).collect();
     let truth: Option<Vec<f64>> = plan.truth.as_ref().map(|truth| ground.iter().map(|&node| truth[node]).collect());
     let model_error = |velocity: &[f64]| {
         let truth = truth.as_ref()?;
         Some(100.0 * truth.iter().zip(velocity).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt() / norm(truth))
     };
-    let size = problem.mean(|pick| problem.layout.observed[pick].powi(2)).sqrt();
+    let size = problem.mean(|pick| problem.gathers.observed[pick].powi(2)).sqrt();
 
     let (mut sums, mut squares) = (vec![0.0; ground.len()], vec![0.0; ground.len()]);
-    let mut particles = Vec::with_capacity(members.len());
+    let mut particles = Vec::with_capacity(samples.len());
     // A few at a time: every velocity at once would double the memory.
-    for members in members.chunks(16) {
-        let measure = |member: &Member<'_>| {
-            let velocity: Vec<f64> =
-                ground.iter().map(|&node| 1.0 / problem.layout.slowness_at(member.x, node)).collect();
+    for samples in samples.chunks(16) {
+        let measure = |sample: &Sample<'_>| {
+            let slowness = sample.model.slowness(sample.x);
+            let velocity: Vec<f64> = ground.iter().map(|&node| 1.0 / slowness[node]).collect();
             let diagnostics = ParticleDiagnostics {
-                relative_residual: rms(problem, member.predicted) / size,
-                chi2: problem.chi2(member.predicted, &state.trust),
+                relative_residual: problem.rms(sample.predicted) / size,
+                chi2: problem.chi2(sample.predicted, &state.trust),
                 model_error: model_error(&velocity),
-                ..member.admm
+                ..sample.residuals
             };
             (velocity, diagnostics)
         };
-        for (velocity, diagnostics) in members.par_iter().map(measure).collect::<Vec<_>>() {
+        for (velocity, diagnostics) in samples.par_iter().map(measure).collect::<Vec<_>>() {
             for ((sum, square), velocity) in sums.iter_mut().zip(&mut squares).zip(velocity) {
                 (*sum, *square) = (*sum + velocity, *square + velocity * velocity);
             }
@@ -79,7 +68,7 @@ pub(super) fn diagnose(plan: &Plan, problem: &Problem, state: &State, members: &
     let mean: Vec<f64> = sums.iter().map(|sum| sum / count).collect();
     let spread =
         |(mean, square): (&f64, &f64)| ((square - count * mean * mean).max(0.0) / (count - 1.0).max(1.0)).sqrt() / mean;
-    let penalties = members.iter().flat_map(|member| member.penalty.iter().copied());
+    let penalties = samples.iter().flat_map(|sample| sample.penalty.iter().copied());
     Diagnostics {
         iteration: state.history.len() + 1,
         iterations: solver.iterations,
@@ -116,15 +105,14 @@ pub(super) fn settled(solver: &Solver, history: &[Diagnostics]) -> bool {
     stage_settled(solver, warm_up.map_or(history, |last| &history[..=last]))
 }
 
-pub(super) fn check_divergence(problem: &Problem, state: &State) -> Result<()> {
+/// `pinned` is the share of nodes that lie at a bound.
+pub(super) fn check_divergence(problem: &Problem, state: &State, pinned: f64) -> Result<()> {
     let solver = &problem.solver;
     let Some(last) = state.history.last() else { return Ok(()) };
     let lost = |row: &Diagnostics| row.rms > 2.0 * state.start_rms.max(state.history[0].rms) && row.chi2 > 25.0;
     // An annealed run passes through poor fits on purpose, and its growing penalty brings it back.
     let stays_lost =
         !solver.anneal && state.history.len() > opening(solver) + 3 && state.history.iter().rev().take(4).all(lost);
-    let at_bounds = |particle: &Particle| problem.prior.share_at_bounds(&particle.x);
-    let pinned = state.particles.iter().map(at_bounds).sum::<f64>() / state.particles.len() as f64;
     let finite = last.chi2.is_finite() && last.spread.is_finite();
     if finite && !stays_lost && !(lost(last) && pinned > 0.5) {
         return Ok(());

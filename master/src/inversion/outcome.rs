@@ -8,52 +8,47 @@ use steinray_common::outcome::{Fit, Outcome, Particle};
 use steinray_common::settings::{Method, Transport};
 
 use super::Inversion;
-use super::monitor::{self, Member};
+use super::monitor::{self, Sample};
+use crate::nodal::Nodal;
 use crate::pool::Pool;
-use crate::problem::Problem;
 
 impl Inversion {
     /// The result so far, with the times of the last linearisation. `None` before the first iteration.
     pub fn snapshot(&self) -> Option<Outcome> {
-        let problem = self.problem.as_ref().filter(|_| !self.state.history.is_empty())?;
-        let members: Vec<Member<'_>> = match &self.state.chains {
-            Some(chains) => chains.current().map(|(x, predicted)| Member::of_model(x, predicted)).collect(),
-            None => self.state.particles.iter().map(|p| Member::of_model(&p.x, &p.predicted)).collect(),
-        };
-        Some(Outcome { finished: false, ..self.assemble(problem, &members, self.state.coverage.clone()) })
+        let nodal = self.nodal.as_ref().filter(|_| !self.state.history.is_empty())?;
+        Some(Outcome { finished: false, ..self.assemble(nodal, &nodal.samples(&self.state), self.state.coverage.clone()) })
     }
 
     /// The result, with times solved for in the final models and the rays of their mean.
     pub fn outcome(&self, pool: &dyn Pool) -> Result<Outcome> {
-        let problem = self.problem.as_ref().ok_or_else(|| steinray_common::Error::input("the job has not begun"))?;
-        let solver = &problem.solver;
+        let nodal = self.nodal.as_ref().ok_or_else(|| steinray_common::Error::input("the job has not begun"))?;
+        let (Nodal { problem, model, .. }, solver) = (nodal, &nodal.problem.solver);
         let models: Vec<&[f64]> = match &self.state.chains {
             Some(chains) => chains.samples(solver.particles),
             None => self.state.particles.iter().map(|particle| &particle.x[..]).collect(),
         };
         let mut mean = vec![0.0; models[0].len()];
         models.iter().for_each(|x| add_scaled(&mut mean, 1.0 / models.len() as f64, x));
-        let coverage = problem.layout.cover(pool, &mean)?.1;
+        let coverage = problem.gathers.cover(pool, model.shared_slowness(&mean))?.1;
         let mut predicted = Vec::new();
-        for wave in models.chunks(solver.wave.max(32)) {
-            predicted.extend(problem.layout.predict(pool, wave)?);
+        for batch in models.chunks(solver.batch.max(32)) {
+            predicted.extend(problem.gathers.predict(pool, &batch.iter().map(|x| (model, *x)).collect::<Vec<_>>())?);
         }
-        let members: Vec<Member<'_>> =
-            models.iter().zip(&predicted).map(|(x, times)| Member::of_model(x, times)).collect();
-        Ok(self.assemble(problem, &members, coverage))
+        let samples: Vec<Sample<'_>> =
+            models.iter().zip(&predicted).map(|(x, times)| Sample::new(model, x, times)).collect();
+        Ok(self.assemble(nodal, &samples, coverage))
     }
 
-    fn assemble(&self, problem: &Problem, members: &[Member<'_>], coverage: Vec<f32>) -> Outcome {
-        let (layout, plan, trust) = (&problem.layout, &self.plan, &self.state.trust);
-        let unit = layout.geometry.delays.as_ref().map_or(0.0, |delays| delays.unit);
-        let particle = |member: &Member<'_>| Particle {
-            velocity: layout.velocity(member.x),
-            delays: member.x[layout.nodes()..].iter().map(|delay| unit * delay).collect(),
-            chi2: problem.chi2(member.predicted, trust),
+    fn assemble(&self, nodal: &Nodal, samples: &[Sample<'_>], coverage: Vec<f32>) -> Outcome {
+        let (problem, plan, trust) = (&nodal.problem, &self.plan, &self.state.trust);
+        let particle = |sample: &Sample<'_>| Particle {
+            velocity: sample.model.velocity(sample.x),
+            delays: sample.model.sensor_delays(sample.x),
+            chi2: problem.chi2(sample.predicted, trust),
         };
-        let mut fit = vec![Fit::default(); layout.order.len()];
-        for (pick, &index) in layout.order.iter().enumerate() {
-            let (predicted, predicted_std) = mean_and_std(members.iter().map(|member| member.predicted[pick]));
+        let mut fit = vec![Fit::default(); problem.gathers.order.len()];
+        for (pick, &index) in problem.gathers.order.iter().enumerate() {
+            let (predicted, predicted_std) = mean_and_std(samples.iter().map(|sample| sample.predicted[pick]));
             let (sigma, withheld) = (problem.sigma[pick], problem.withheld[pick]);
             fit[index] = Fit { predicted, predicted_std, sigma, trust: trust[pick], withheld };
         }
@@ -62,7 +57,7 @@ impl Inversion {
             survey: plan.survey.clone(),
             domain: plan.domain.clone(),
             start: plan.start.iter().map(|&velocity| velocity as f32).collect(),
-            particles: members.par_iter().map(particle).collect(),
+            particles: samples.par_iter().map(particle).collect(),
             families: Vec::new(),
             structures: Vec::new(),
             coverage,
@@ -74,13 +69,13 @@ impl Inversion {
             warnings: self.state.warnings.clone(),
             seconds: 0.0,
         };
-        self.judge(problem, members, &mut outcome);
+        self.judge(nodal, samples, &mut outcome);
         outcome
     }
 
     /// Says whether the run settled, and warns of whatever makes its result less than it seems.
-    fn judge(&self, problem: &Problem, members: &[Member<'_>], outcome: &mut Outcome) {
-        let (solver, count) = (&problem.solver, members.len() as f64);
+    fn judge(&self, Nodal { problem, prior, .. }: &Nodal, samples: &[Sample<'_>], outcome: &mut Outcome) {
+        let (solver, count) = (&problem.solver, samples.len() as f64);
         let mut warn = |applies: bool, warning: String| outcome.warnings.extend(applies.then_some(warning));
         if let Some(chains) = &self.state.chains {
             let (mixed, report) = chains.convergence();
@@ -116,7 +111,7 @@ impl Inversion {
             solver.method == Method::Svgd && solver.transport != Transport::Stochastic,
             "This transport has no noise term, so its error bars are not calibrated.".into(),
         );
-        let pinned = members.iter().map(|member| problem.prior.share_at_bounds(member.x)).sum::<f64>() / count;
+        let pinned = samples.iter().map(|sample| prior.share_at_bounds(sample.x)).sum::<f64>() / count;
         warn(pinned > 0.15, format!("{:.0}% of nodes lie at the limits of prior.velocity_range.", 100.0 * pinned));
     }
 }

@@ -53,8 +53,8 @@ pub(super) struct Annealing {
 }
 
 impl Annealing {
-    /// For the iteration at `position`. A fit starts at temperature `hottest`.
-    pub fn at(solver: &Solver, position: usize, hottest: f64) -> Self {
+    /// For the iteration at `position`. A fit starts at `first_temperature`.
+    pub fn at(solver: &Solver, position: usize, first_temperature: f64) -> Self {
         let in_cycle = position % solver.cycle;
         match Stage::at(solver, position) {
             Stage::Transport => {
@@ -63,23 +63,23 @@ impl Annealing {
             }
             // The lead-in has done the slow work, so the penalty grows sooner, and then holds while the fit settles.
             Stage::WarmUp => Self::new(solver, in_cycle + solver.warm_up / 6, solver.warm_up, 1.0),
-            _ => Self::new(solver, in_cycle, solver.cycle, if in_cycle == position { hottest } else { 1.0 }),
+            _ => Self::new(solver, in_cycle, solver.cycle, if in_cycle == position { first_temperature } else { 1.0 }),
         }
     }
 
-    /// For the iteration after `done` of a stage of `length`, which starts at temperature `hottest`.
+    /// For the iteration after `done` of a stage of `length`, which starts at `first_temperature`.
     ///
     /// The earlier part cools to the true noise, so that the broad features are fitted first and the prior has time to
     /// act where rays are few. Then the penalty grows: a small one makes fast progress, but keeps rays flipping
     /// between paths of near-equal time.
-    pub fn new(solver: &Solver, done: usize, length: usize, hottest: f64) -> Self {
+    pub fn new(solver: &Solver, done: usize, length: usize, first_temperature: f64) -> Self {
         if !solver.anneal {
             return Self { growth: 1.0, temperature: 1.0 };
         }
         let progress = (done + 1) as f64 / length as f64;
         Self {
             growth: 30f64.powf(((progress - 0.4) / 0.6).clamp(0.0, 1.0)),
-            temperature: hottest.max(1.0).powf((1.0 - progress / 0.6).max(0.0)),
+            temperature: first_temperature.max(1.0).powf((1.0 - progress / 0.6).max(0.0)),
         }
     }
 }

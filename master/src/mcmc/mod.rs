@@ -10,6 +10,7 @@ use steinray_common::dense::{Cholesky, View, add_scaled, dot, gram};
 use steinray_common::random::{Purpose, Stream};
 use steinray_common::{Error, Result};
 
+use crate::nodal::Nodal;
 use crate::pool::Pool;
 use crate::problem::Problem;
 use crate::robust;
@@ -56,19 +57,20 @@ fn propose(x: &[f64], factor: &[f64], scale: f64, stream: &mut Stream) -> Vec<f6
 
 impl Chains {
     /// Chains scattered twice as widely as the posterior about its `mode`.
-    pub fn new(problem: &Problem, mode: &[f64], weights: &[f64], pool: &dyn Pool) -> Result<Self> {
+    pub fn new(nodal: &Nodal, mode: &[f64], weights: &[f64], pool: &dyn Pool) -> Result<Self> {
+        let Nodal { problem, model, prior, .. } = nodal;
         let solver = &problem.solver;
-        let covariance = gauss_newton_covariance(problem, mode, weights, pool)?;
+        let covariance = gauss_newton_covariance(nodal, mode, weights, pool)?;
         let factor = Cholesky::new(covariance.clone(), 0.0).ok_or_else(unconstrained)?.factor();
         let start = |chain: usize| {
             let mut x = propose(mode, &factor, 2.0, &mut Stream::new(solver.seed, Purpose::Chain, chain, 0));
-            problem.prior.clip(&mut x);
+            model.clip(&mut x);
             x
         };
         let models: Vec<Vec<f64>> = (0..solver.chains).map(start).collect();
-        let predicted = problem.layout.predict(pool, &models.iter().map(Vec::as_slice).collect::<Vec<_>>())?;
+        let predicted = problem.gathers.predict(pool, &models.iter().map(|x| (model, &x[..])).collect::<Vec<_>>())?;
         let chain = |(x, predicted): (Vec<f64>, Vec<f64>)| Chain {
-            cost: problem.prior.cost(&x) + likelihood_cost(problem, &predicted),
+            cost: prior.cost(&x) + likelihood_cost(problem, &predicted),
             x,
             predicted,
             draws: Vec::new(),
@@ -78,7 +80,8 @@ impl Chains {
     }
 
     /// Runs every chain for `solver.steps` steps.
-    pub fn advance(&mut self, problem: &Problem, pool: &dyn Pool, iteration: usize, burning: bool) -> Result<()> {
+    pub fn advance(&mut self, nodal: &Nodal, pool: &dyn Pool, iteration: usize, burning: bool) -> Result<()> {
+        let Nodal { problem, model, prior, .. } = nodal;
         let (solver, count) = (&problem.solver, self.chains.len());
         let factor = Cholesky::new(self.covariance.clone(), 0.0).ok_or_else(unconstrained)?.factor();
         let mut streams: Vec<Stream> =
@@ -88,10 +91,10 @@ impl Chains {
             let mut proposals = Vec::new();
             for (index, (chain, stream)) in self.chains.iter().zip(&mut streams).enumerate() {
                 let x = propose(&chain.x, &factor, self.scale, stream);
-                let cost = problem.prior.cost(&x);
+                let cost = prior.cost(&x);
                 proposals.extend(cost.is_finite().then_some((index, x, cost)));
             }
-            let predicted = problem.layout.predict(pool, &proposals.iter().map(|p| &p.1[..]).collect::<Vec<_>>())?;
+            let predicted = problem.gathers.predict(pool, &proposals.iter().map(|p| (model, &p.1[..])).collect::<Vec<_>>())?;
             let mut accepted = 0.0;
             for ((index, x, cost), predicted) in proposals.into_iter().zip(predicted) {
                 let (chain, cost) = (&mut self.chains[index], cost + likelihood_cost(problem, &predicted));
@@ -161,21 +164,21 @@ impl Chains {
 }
 
 /// The inverse of J'J plus the precision of the Gaussian most like the prior.
-fn gauss_newton_covariance(problem: &Problem, mode: &[f64], weights: &[f64], pool: &dyn Pool) -> Result<Vec<f64>> {
-    let (layout, n) = (&problem.layout, mode.len());
-    let rows = layout.linearise(pool, mode)?.1;
+fn gauss_newton_covariance(nodal: &Nodal, mode: &[f64], weights: &[f64], pool: &dyn Pool) -> Result<Vec<f64>> {
+    let (gathers, n) = (&nodal.problem.gathers, mode.len());
+    let rows = gathers.linearise(pool, nodal.model.shared_slowness(mode))?.1;
     let mut stacked = vec![0.0; (weights.len() + n) * n];
     let (data, prior) = stacked.split_at_mut(weights.len() * n);
     for (pick, (row, weight)) in data.chunks_mut(n).zip(weights).enumerate() {
         let (columns, values) = rows.row(pick);
         columns.iter().zip(values).for_each(|(&column, &value)| row[column as usize] += weight * f64::from(value));
-        if let Some(delays) = &layout.geometry.delays {
-            delays.of_pick[pick].iter().for_each(|&k| row[layout.nodes() + k as usize] = weight * delays.unit);
+        if let Some(delays) = &gathers.geometry.delays {
+            delays.of_pick[pick].iter().for_each(|&k| row[gathers.nodes() + k as usize] = weight * delays.unit);
         }
     }
-    for (mode, (row, precision)) in prior.chunks_mut(n).zip(problem.prior.typical_precision()).enumerate() {
+    for (mode, (row, precision)) in prior.chunks_mut(n).zip(nodal.prior.typical_precision()).enumerate() {
         row[mode] = precision.sqrt();
-        problem.prior.cosine.inverse(row);
+        nodal.prior.cosine.inverse(row);
     }
     let hessian = gram(View::new(&stacked, weights.len() + n).transposed());
     let factor = Cholesky::new(hessian, 0.0).ok_or_else(unconstrained)?;

@@ -3,8 +3,10 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
+use faer::{Mat, MatMut, MatRef};
+use ndarray::{ArrayViewMut3, Axis};
 use rustdct::{DctPlanner, TransformType2And3};
-use steinray_common::dense::{View, multiply};
+use steinray_common::dense::product_into;
 use steinray_common::grid::Grid;
 
 /// Up to this length a matrix product beats the FFT, whose speed also depends on the length's factors.
@@ -12,19 +14,14 @@ const LONGEST_BY_MATRIX: usize = 192;
 
 enum Method {
     /// A row for each wavenumber.
-    Matrix(Vec<f64>),
+    Matrix(Mat<f64>),
     Fast(Arc<dyn TransformType2And3<f64>>),
-}
-
-struct Axis {
-    length: usize,
-    stride: usize,
-    method: Method,
 }
 
 pub(crate) struct Cosine {
     grid: Grid,
-    axes: Vec<Axis>,
+    /// The axes that the grid has, each with the way it is transformed.
+    axes: Vec<(usize, Method)>,
 }
 
 /// What makes wavenumber `k` of `length` a unit vector.
@@ -36,13 +33,11 @@ impl Cosine {
     pub fn new(grid: Grid) -> Self {
         let axis = |axis: usize| {
             let n = grid.nodes[axis];
-            let entry =
-                |at: usize| scale(at / n, n) * (PI * (at / n) as f64 * ((at % n) as f64 + 0.5) / n as f64).cos();
-            let method = match n <= LONGEST_BY_MATRIX {
-                true => Method::Matrix((0..n * n).map(entry).collect()),
-                false => Method::Fast(DctPlanner::new().plan_dct2(n)),
-            };
-            Axis { length: n, stride: grid.strides()[axis], method }
+            let entry = |k: usize, node: usize| scale(k, n) * (PI * k as f64 * (node as f64 + 0.5) / n as f64).cos();
+            match n <= LONGEST_BY_MATRIX {
+                true => (axis, Method::Matrix(Mat::from_fn(n, n, entry))),
+                false => (axis, Method::Fast(DctPlanner::new().plan_dct2(n))),
+            }
         };
         Self { grid, axes: grid.axes().map(axis).collect() }
     }
@@ -76,57 +71,62 @@ impl Cosine {
 
     fn transform(&self, values: &mut [f64], inverse: bool) {
         let values = &mut values[..self.grid.count()];
-        for axis in &self.axes {
-            match &axis.method {
-                Method::Matrix(matrix) => axis.by_matrix(matrix, values, inverse),
-                Method::Fast(plan) => axis.by_fft(plan.as_ref(), values, inverse),
+        for (axis, method) in &self.axes {
+            // The slower axes together, this axis, and the faster axes together.
+            let (length, stride) = (self.grid.nodes[*axis], self.grid.strides()[*axis]);
+            let shape = (values.len() / (length * stride), length, stride);
+            let array = ArrayViewMut3::from_shape(shape, &mut *values).expect("the shape is the grid's");
+            match method {
+                Method::Matrix(matrix) => by_matrix(if inverse { matrix.transpose() } else { matrix.as_ref() }, array),
+                Method::Fast(plan) => by_fft(plan.as_ref(), array, inverse),
             }
         }
     }
 }
 
-impl Axis {
-    fn by_matrix(&self, matrix: &[f64], values: &mut [f64], inverse: bool) {
-        // Pieces of about this many lines stay in cache between the product and the copy back.
-        const LINES: usize = 256;
-        let (n, matrix) = (self.length, View::new(matrix, self.length));
-        let matrix = if inverse { matrix.transposed() } else { matrix };
-        let mut out = vec![0.0; n * LINES];
-        if self.stride == 1 {
-            for lines in values.chunks_mut(n * LINES) {
-                multiply(&mut out[..lines.len()], View::new(lines, lines.len() / n), matrix.transposed());
-                lines.copy_from_slice(&out[..lines.len()]);
-            }
-            return;
+/// Multiplies each line along the middle axis by `matrix`.
+fn by_matrix(matrix: MatRef<'_, f64>, mut array: ArrayViewMut3<'_, f64>) {
+    // Pieces of about this many lines stay in cache between the product and the copy back.
+    const LINES: usize = 256;
+    let (_, length, stride) = array.dim();
+    let mut out = vec![0.0; length * LINES];
+    let slabs = if stride == 1 { LINES } else { 1 };
+    for mut piece in array.axis_chunks_iter_mut(Axis(0), slabs) {
+        let piece = piece.as_slice_mut().expect("whole slabs are contiguous");
+        if stride == 1 {
+            let (lines, out) = (piece.len() / length, &mut out[..piece.len()]);
+            let old = MatRef::from_row_major_slice(piece, lines, length);
+            product_into(MatMut::from_row_major_slice_mut(out, lines, length), old, matrix.transpose());
+            piece.copy_from_slice(out);
+            continue;
         }
-        for slab in values.chunks_mut(n * self.stride) {
-            for first in (0..self.stride).step_by(LINES) {
-                let width = LINES.min(self.stride - first);
-                multiply(&mut out[..n * width], matrix, View::new(slab, n).columns(first, width));
-                for (row, new) in slab.chunks_mut(self.stride).zip(out.chunks(width)) {
-                    row[first..first + width].copy_from_slice(new);
-                }
+        for first in (0..stride).step_by(LINES) {
+            let width = LINES.min(stride - first);
+            let old = MatRef::from_row_major_slice(piece, length, stride).subcols(first, width);
+            product_into(MatMut::from_row_major_slice_mut(&mut out[..length * width], length, width), matrix, old);
+            for (row, new) in piece.chunks_mut(stride).zip(out.chunks(width)) {
+                row[first..first + width].copy_from_slice(new);
             }
         }
     }
+}
 
-    fn by_fft(&self, plan: &dyn TransformType2And3<f64>, values: &mut [f64], inverse: bool) {
-        let (mut line, mut scratch) = (vec![0.0; self.length], vec![0.0; plan.get_scratch_len()]);
-        let [first, rest] = [0, 1].map(|k| scale(k, self.length));
-        for slab in values.chunks_mut(self.length * self.stride) {
-            for start in 0..self.stride {
-                line.iter_mut().zip(slab[start..].iter().step_by(self.stride)).for_each(|(to, from)| *to = rest * from);
-                if inverse {
-                    // The DCT-III halves its first input.
-                    line[0] *= 2.0 * first / rest;
-                    plan.process_dct3_with_scratch(&mut line, &mut scratch);
-                } else {
-                    plan.process_dct2_with_scratch(&mut line, &mut scratch);
-                    line[0] *= first / rest;
-                }
-                slab[start..].iter_mut().step_by(self.stride).zip(&line).for_each(|(to, from)| *to = *from);
-            }
+/// Transforms each line along the middle axis.
+fn by_fft(plan: &dyn TransformType2And3<f64>, mut array: ArrayViewMut3<'_, f64>, inverse: bool) {
+    let length = array.dim().1;
+    let (mut line, mut scratch) = (vec![0.0; length], vec![0.0; plan.get_scratch_len()]);
+    let [first, rest] = [0, 1].map(|k| scale(k, length));
+    for mut lane in array.lanes_mut(Axis(1)) {
+        line.iter_mut().zip(&lane).for_each(|(to, from)| *to = rest * from);
+        if inverse {
+            // The DCT-III halves its first input.
+            line[0] *= 2.0 * first / rest;
+            plan.process_dct3_with_scratch(&mut line, &mut scratch);
+        } else {
+            plan.process_dct2_with_scratch(&mut line, &mut scratch);
+            line[0] *= first / rest;
         }
+        lane.assign(&ndarray::aview1(&line));
     }
 }
 

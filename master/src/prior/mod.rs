@@ -1,7 +1,7 @@
-//! The prior on the unknowns: a Gaussian part, proximal parts, and bounds.
+//! The prior of a model whose first part is the nodes: a Gaussian term, proximal terms, and bounds.
 //!
-//! Unknowns are the parameter at each model node, then any delays. "Modes" are the nodes' cosine coefficients, then
-//! the same delays; every quadratic term is diagonal in them.
+//! "Modes" are the nodes' cosine coefficients, followed by the other parts' unknowns as they are. Every quadratic term
+//! is diagonal in them.
 
 mod cosine;
 pub(crate) mod differences;
@@ -15,6 +15,7 @@ use steinray_common::grid::Grid;
 use steinray_common::random::{Purpose, Stream};
 use steinray_common::settings::{Choice, PerAxis, PriorSettings};
 
+use crate::model::Model;
 pub(crate) use cosine::Cosine;
 pub(crate) use split::{Split, SplitState, Surrogate};
 
@@ -37,11 +38,11 @@ pub(crate) struct Prior {
 }
 
 impl Prior {
-    /// `start` is a velocity for each node, and `delay_std` is in the delays' own unit.
-    pub fn new(settings: &PriorSettings, beta: Option<f64>, grid: Grid, start: &[f64], delay_std: &[f64]) -> Self {
+    /// `start` is a velocity for each node.
+    pub fn new(settings: &PriorSettings, beta: Option<f64>, grid: Grid, start: &[f64], model: &Model) -> Self {
         let (cosine, nodes) = (Cosine::new(grid), grid.count());
         let mut mean = settings.parameter.of_model(start);
-        mean.resize(nodes + delay_std.len(), 0.0);
+        mean.resize(model.unknowns(), 0.0);
         let mean = Arc::new(mean);
         let mut precision =
             match (settings.std.and_then(Choice::value), settings.length.as_ref().and_then(PerAxis::xyz)) {
@@ -50,7 +51,7 @@ impl Prior {
                 }
                 _ => vec![0.0; nodes],
             };
-        precision.extend(delay_std.iter().map(|std| std.powi(-2)));
+        precision.extend(&model.each(|group| group.std.powi(-2))[nodes..]);
 
         let split = |prior| Split { prior, beta: 0.0, typical: 0.1, grid, start: mean.clone() };
         let mut splits: Vec<Split> = proximal::chosen(settings).into_iter().map(split).collect();
@@ -61,13 +62,8 @@ impl Prior {
             split.beta = beta.unwrap_or(BETA_OVER_STIFFNESS * split.prior.stiffness(split.typical));
             add_quadratic(&mut curvature, split, split.beta, &roughness);
         }
-        let [slowest, fastest] = settings.velocity_range.unwrap_or([1e-3, 1e9]);
-        let bounds = [fastest, slowest].map(|velocity| settings.parameter.of_velocity(velocity));
+        let bounds = model.groups[0].0.bounds;
         Self { cosine, mean, precision, curvature, splits, nodes, bounds, variance }
-    }
-
-    pub fn clip(&self, x: &mut [f64]) {
-        x[..self.nodes].iter_mut().for_each(|x| *x = x.clamp(self.bounds[0], self.bounds[1]));
     }
 
     /// The share of nodes at or beyond a bound.
@@ -81,6 +77,16 @@ impl Prior {
         let mut modes: Vec<f64> = x.iter().zip(self.mean.iter()).map(|(x, mean)| x - mean).collect();
         self.cosine.forward(&mut modes);
         modes
+    }
+
+    /// Turns a gradient with respect to x into one with respect to the modes.
+    pub fn gradient_to_modes(&self, gradient: &mut [f64]) {
+        self.cosine.forward(gradient);
+    }
+
+    /// Turns a change of the modes into the change of x.
+    pub fn move_from_modes(&self, change: &mut [f64]) {
+        self.cosine.inverse(change);
     }
 
     /// The negative log prior, up to a constant; infinite outside the bounds.
@@ -102,35 +108,36 @@ impl Prior {
         self.variance.iter().map(|&variance| if variance > 0.0 { 1.0 / variance } else { 0.0 })
     }
 
-    /// A particle's random pull on each mode, with covariance P. Adding it draws the Gaussian's mean from itself.
-    pub fn pull(&self, seed: u64, particle: usize, amplitude: f64) -> Vec<f64> {
+    /// A particle's random addition to the gradient of each mode, with covariance P. It has the effect of redrawing
+    /// the Gaussian's mean from the Gaussian itself.
+    pub fn perturbation(&self, seed: u64, particle: usize, amplitude: f64) -> Vec<f64> {
         let mut stream = Stream::new(seed, Purpose::Prior, particle, 0);
         self.precision.iter().map(|precision| amplitude * precision.sqrt() * stream.normal()).collect()
     }
 
-    /// The standard normals behind a particle's random pull on split `index`.
+    /// The standard normals behind a particle's perturbation of split `index`.
     pub fn split_normals(&self, seed: u64, particle: usize, index: usize) -> Vec<f64> {
         Stream::new(seed, Purpose::Split, particle, index).normals(self.splits[index].entries())
     }
 
-    /// A Gaussian random field: how far a particle's pulls would move it if there were no data.
+    /// A Gaussian random field: how far a particle's perturbations would move it if there were no data.
     pub fn draw(&self, seed: u64, particle: usize) -> Vec<f64> {
         let mut field = vec![0.0; self.mean.len()];
         for (index, split) in self.splits.iter().enumerate() {
             let stiffness = [split.prior.stiffness(split.typical)];
             split.add_transposed(
-                &split.pull(self.split_normals(seed, particle, index), &stiffness, 1.0),
+                &split.perturbation(self.split_normals(seed, particle, index), &stiffness, 1.0),
                 1.0,
                 &mut field,
             );
         }
         if !self.splits.is_empty() {
-            self.cosine.forward(&mut field);
+            self.gradient_to_modes(&mut field);
         }
-        for ((mode, pull), variance) in field.iter_mut().zip(self.pull(seed, particle, 1.0)).zip(&self.variance) {
-            *mode = (*mode + pull) * variance;
+        for ((mode, perturbation), variance) in field.iter_mut().zip(self.perturbation(seed, particle, 1.0)).zip(&self.variance) {
+            *mode = (*mode + perturbation) * variance;
         }
-        self.cosine.inverse(&mut field);
+        self.move_from_modes(&mut field);
         field
     }
 }
@@ -164,11 +171,15 @@ fn settle_typical_sizes(splits: &mut [Split], precision: &[f64], roughness: &[f6
 mod tests {
     use steinray_common::dense::{dot, mean_and_std};
 
+    use steinray_common::domain::Domain;
+
     use super::*;
+    use crate::model::Nodes;
 
     fn prior(nodes: [usize; 3], settings: PriorSettings) -> Prior {
         let grid = Grid { nodes, spacing: [1.0; 3], origin: [0.0; 3] };
-        Prior::new(&settings, None, grid, &vec![1000.0; grid.count()], &[])
+        let model = Model::new(vec![Box::new(Nodes::new(grid.count(), &settings))], &Domain::boxed(grid), &[]);
+        Prior::new(&settings, None, grid, &vec![1000.0; grid.count()], &model)
     }
 
     #[test]

@@ -27,11 +27,11 @@ pub(crate) struct SplitState {
     pub v: Vec<f32>,
 }
 
-/// A Gaussian that stands in for the prior during the warm-up: its precision, and this particle's random pull.
+/// A Gaussian that stands in for the prior during the warm-up: its precision, and this particle's perturbation.
 #[derive(Clone, Copy)]
 pub(crate) struct Surrogate<'a> {
     pub stiffness: &'a [f64],
-    pub pull: &'a [f64],
+    pub perturbation: &'a [f64],
 }
 
 impl Split {
@@ -102,10 +102,10 @@ impl Split {
         let operands = self.operands(x);
         let mut u: Vec<f64> = operands.iter().zip(&state.v).map(|(lx, &v)| lx - f64::from(v)).collect();
         match surrogate {
-            Some(Surrogate { stiffness, pull }) => {
-                for (u, pull) in u.chunks_mut(stiffness.len()).zip(pull.chunks(stiffness.len())) {
-                    for ((u, pull), stiffness) in u.iter_mut().zip(pull).zip(stiffness) {
-                        *u = (self.beta * *u + pull) / (self.beta + stiffness);
+            Some(Surrogate { stiffness, perturbation }) => {
+                for (u, perturbation) in u.chunks_mut(stiffness.len()).zip(perturbation.chunks(stiffness.len())) {
+                    for ((u, perturbation), stiffness) in u.iter_mut().zip(perturbation).zip(stiffness) {
+                        *u = (self.beta * *u + perturbation) / (self.beta + stiffness);
                     }
                 }
             }
@@ -129,7 +129,7 @@ impl Split {
     /// The surrogate's precision at each operand, for an ensemble whose spread is `amplitude` of what it will be.
     ///
     /// It is the stiffness at a size of sqrt(mean^2 + 2 variance). For the l1 cost that gives the Laplace variance
-    /// where the data say nothing, and the right pull across a resolved edge.
+    /// where the data say nothing, and the right gradient across a resolved edge.
     pub fn surrogate_stiffness<'a>(&self, models: impl Iterator<Item = &'a [f64]>, amplitude: f64) -> Vec<f64> {
         let (mut sums, mut squares, mut count) = (vec![0.0; self.entries()], vec![0.0; self.entries()], 0.0);
         for x in models {
@@ -146,9 +146,9 @@ impl Split {
         self.by_operand(squares).iter().map(stiffness).collect()
     }
 
-    /// Standard normals scaled into a pull whose variance is `stiffness`, which repeats along them.
-    pub fn pull(&self, mut normals: Vec<f64>, stiffness: &[f64], amplitude: f64) -> Vec<f64> {
-        normals.iter_mut().zip(stiffness.iter().cycle()).for_each(|(pull, value)| *pull *= amplitude * value.sqrt());
+    /// Standard normals scaled into a perturbation whose variance is `stiffness`, which repeats along them.
+    pub fn perturbation(&self, mut normals: Vec<f64>, stiffness: &[f64], amplitude: f64) -> Vec<f64> {
+        normals.iter_mut().zip(stiffness.iter().cycle()).for_each(|(perturbation, value)| *perturbation *= amplitude * value.sqrt());
         if self.on_differences() {
             differences::clear_edges(&self.grid, &mut normals);
         }

@@ -149,11 +149,11 @@ impl<'a> Process<'a> {
 
 impl Solution {
     /// How far each pick lies from what all the others predict for it, in standard deviations.
-    pub fn surprises(&self, errors: &Errors, scales: &Scales) -> Vec<f64> {
-        let surprise = |(pick, precision): (usize, f64)| {
+    pub fn leave_one_out(&self, errors: &Errors, scales: &Scales) -> Vec<f64> {
+        let residual = |(pick, precision): (usize, f64)| {
             let noise = errors.variance(scales, pick);
             self.weights[pick] / precision / ((1.0 / precision - noise / errors.trust[pick]).max(0.0) + noise).sqrt()
         };
-        self.factor.inverse_diagonal().into_iter().enumerate().map(surprise).collect()
+        self.factor.inverse_diagonal().into_iter().enumerate().map(residual).collect()
     }
 }

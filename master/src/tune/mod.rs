@@ -9,12 +9,17 @@ mod search;
 use steinray_common::Result;
 use steinray_common::dense::quantile;
 use steinray_common::grid::{X, Z};
+use steinray_common::random::{Purpose, Stream};
 use steinray_common::settings::{Choice, Keyword, NoiseSettings, PerAxis, Settings};
 use steinray_common::words::{duration, significant};
 
 use crate::plan::Plan;
 use crate::pool::Pool;
+use crate::problem::is_withheld;
 use evidence::Scales;
+
+/// A search solves from no more gathers than this, unless they hold too few picks.
+const MOST_GATHERS: usize = 32;
 
 /// Three significant digits: short in a job file, and the same number when read back.
 pub(crate) fn rounded(value: f64) -> f64 {
@@ -120,4 +125,23 @@ fn adopt(plan: &Plan, settings: &mut Settings, open: Open, found: &search::Found
         notes.push("Some picks are gross outliers, so the robust likelihood is used.".into());
     }
     notes
+}
+
+/// A random few gathers, and at most `most` of their picks, also at random.
+fn subset(plan: &Plan, settings: &Settings, most: usize) -> Vec<usize> {
+    let (survey, swap) = (&plan.survey, settings.solver.swaps(&plan.survey));
+    let mut stream = Stream::new(0, Purpose::Subset, 0, 0);
+    let mut lots = |count: usize| (0..count).map(|_| stream.uniform()).collect::<Vec<f64>>();
+    let (gather_lots, pick_lots) = (lots(survey.sources.len().max(survey.receivers.len())), lots(survey.picks.len()));
+    let gather_lot =
+        |&pick: &usize| gather_lots[if swap { survey.picks[pick].receiver } else { survey.picks[pick].source }];
+    let mut picks: Vec<usize> = (0..survey.picks.len()).filter(|&pick| !is_withheld(settings, pick)).collect();
+    picks.sort_by(|a, b| gather_lot(a).total_cmp(&gather_lot(b)));
+    let in_first_gathers: usize =
+        picks.chunk_by(|a, b| gather_lot(a) == gather_lot(b)).take(MOST_GATHERS).map(<[_]>::len).sum();
+    picks.truncate(in_first_gathers.max(most));
+    picks.sort_by(|&a, &b| pick_lots[a].total_cmp(&pick_lots[b]));
+    picks.truncate(most);
+    picks.sort_unstable();
+    picks
 }

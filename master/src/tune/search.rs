@@ -2,22 +2,21 @@
 
 use steinray_common::dense::{add_scaled, dot, quantile};
 use steinray_common::grid::{X, Y, Z};
-use steinray_common::random::{Purpose, Stream};
 use steinray_common::settings::{Choice, Parameter, PerAxis, Settings};
+use steinray_common::task::SparseRows;
 use steinray_common::{Error, Result};
 
 use super::Open;
 use super::evidence::{Basis, Errors, Process, Scales, Solution};
-use crate::layout::Layout;
+use crate::gathers::Gathers;
+use crate::model::{Model, Nodes};
 use crate::plan::Plan;
 use crate::pool::Pool;
 use crate::prior::matern;
-use crate::problem::is_withheld;
 use crate::robust;
 
-/// The subset's size. The cost grows with the cube of the picks, and with the gathers.
+/// The subset's size. The cost grows with the cube of the picks.
 const MOST_PICKS: usize = 1000;
-const MOST_GATHERS: usize = 32;
 
 const ROUNDS: usize = 12;
 
@@ -34,9 +33,9 @@ pub(super) struct Found {
     pub typical_step: f64,
 }
 
-/// A weak log-normal belief about one scale, and its limits.
+/// A weak log-normal prior on one scale, and its limits.
 #[derive(Clone, Copy)]
-struct Belief {
+struct Hyperprior {
     centre: f64,
     width: f64,
     limits: [f64; 2],
@@ -45,7 +44,7 @@ struct Belief {
 struct Search<'a> {
     process: Process<'a>,
     errors: &'a Errors,
-    beliefs: &'a [Belief; 6],
+    hyperpriors: &'a [Hyperprior; 6],
 }
 
 /// A set of scales, solved.
@@ -56,37 +55,35 @@ struct Point {
     cost: f64,
 }
 
+/// One model's fit to the subset of the picks.
+struct Fit {
+    gathers: Gathers,
+    model: Model,
+    /// The start model, as the parameter.
+    start: Vec<f64>,
+    x: Vec<f64>,
+    /// At x: each pick's residual, and its row of the Jacobian.
+    misfit: Vec<f64>,
+    rows: SparseRows,
+}
+
 pub(super) fn run(plan: &Plan, settings: &Settings, open: Open, pool: &dyn Pool) -> Result<Found> {
-    let layout = Layout::new(plan, settings, subset(plan, settings).into_iter(), None);
-    let parameter = settings.prior.parameter;
-    let start = parameter.of_model(&plan.start);
-    let [high, low] = plan.velocity_range.map(|velocity| parameter.of_velocity(velocity));
-    let picks = || layout.order.iter().map(|&index| &plan.survey.picks[index]);
+    let mut fit = Fit::new(plan, settings, pool)?;
+    let picks = || fit.gathers.order.iter().map(|&index| &plan.survey.picks[index]);
     let mut errors = Errors {
         level: picks().map(|pick| settings.noise.level(pick.error)).collect(),
-        trust: vec![1.0; layout.order.len()],
+        trust: vec![1.0; fit.misfit.len()],
         ends: picks().map(|pick| [pick.source, pick.receiver]).collect(),
         floor: settings.noise.floor.unwrap_or(0.0),
     };
-    let residual = |times: &[f64]| layout.observed.iter().zip(times).map(|(t, g)| t - g).collect::<Vec<f64>>();
-
-    let mut x = start.clone();
-    let (times, mut rows) = layout.linearise(pool, &x)?;
-    let mut misfit = residual(&times);
-    let scatter = robust::scale(misfit.iter().zip(&errors.level).map(|(misfit, level)| misfit / level));
-    let (mut scales, beliefs, directions) = set_out(plan, settings, open, &errors, scatter);
+    let scatter = robust::scale(fit.misfit.iter().zip(&errors.level).map(|(misfit, level)| misfit / level));
+    let (mut scales, hyperpriors, directions) = set_out(plan, settings, open, &errors, scatter);
     let basis = Basis::new(plan.domain.model_grid(), scales.length());
-    let coefficients_of = |x: &[f64]| {
-        let mut offset: Vec<f64> = x.iter().zip(&start).map(|(x, start)| x - start).collect();
-        basis.cosine.forward(&mut offset);
-        basis.select(&offset)
-    };
 
     let (mut blunders, mut round) = (false, 0);
     loop {
-        let coefficients = coefficients_of(&x);
-        let search =
-            Search { process: Process::new(&basis, &rows, &misfit, &coefficients), errors: &errors, beliefs: &beliefs };
+        let process = Process::new(&basis, &fit.rows, &fit.misfit, &fit.coefficients(&basis, &fit.x));
+        let search = Search { process, errors: &errors, hyperpriors: &hyperpriors };
         let mut point = search.point(scales, None).ok_or_else(unsolvable)?;
         // Lengths are dear to vary, and mean little until the rays are about right.
         let vary_lengths = round >= 2 && round % 2 == 1;
@@ -96,46 +93,74 @@ pub(super) fn run(plan: &Plan, settings: &Settings, open: Open, pool: &dyn Pool)
         scales = point.scales;
         round += 1;
         if round == ROUNDS {
-            let undecided = settings.noise.statics.is_none() && open.delay_std && scales[Scales::SHOT] > 0.0;
-            let plain = undecided.then(|| search.without_delays(&point, &directions)).flatten();
-            if let Some(plain) = plain.filter(|plain| plain.solution.cost < point.solution.cost + DELAY_EVIDENCE) {
-                scales = plain.scales;
+            if settings.noise.statics.is_none() && open.delay_std {
+                scales = search.with_delays_if_earned(&point, &directions);
             }
-            return Ok(Found {
-                scales,
-                delays: scales[Scales::SHOT] > 0.0,
-                blunders,
-                typical_step: typical_step(&basis, &scales),
-            });
+            let (delays, typical_step) = (scales[Scales::SHOT] > 0.0, typical_step(&basis, &scales));
+            return Ok(Found { scales, delays, blunders, typical_step });
         }
+        fit.step_towards(&search.process.coefficients(&scales, &point.solution), &basis, &scales, &errors, pool)?;
 
-        // A Gauss-Newton step, shortened until the objective falls.
-        let mut step = search.process.coefficients(&scales, &point.solution);
-        add_scaled(&mut step, -1.0, &coefficients);
+        let residuals = point.solution.leave_one_out(&errors, &scales);
+        let bulk = robust::scale(residuals.iter().copied());
+        blunders = robust::has_blunders(&residuals);
+        let distrust = settings.noise.robust.unwrap_or(blunders) && round >= 2 && bulk > 0.0;
+        errors.trust = residuals.iter().map(|z| if distrust { robust::trust(z / bulk) } else { 1.0 }).collect();
+    }
+}
+
+impl Fit {
+    fn new(plan: &Plan, settings: &Settings, pool: &dyn Pool) -> Result<Self> {
+        let gathers = Gathers::new(plan, settings, super::subset(plan, settings, MOST_PICKS).into_iter(), None);
+        let nodes = Box::new(Nodes::new(plan.start.len(), &settings.prior));
+        let model = Model::new(vec![nodes], &plan.domain, &gathers.order);
+        let start = settings.prior.parameter.of_model(&plan.start);
+        let (x, misfit, rows) = (start.clone(), Vec::new(), SparseRows::default());
+        let mut fit = Self { gathers, model, start, x, misfit, rows };
+        fit.linearise(pool)?;
+        Ok(fit)
+    }
+
+    fn linearise(&mut self, pool: &dyn Pool) -> Result<()> {
+        let (times, rows) = self.gathers.linearise(pool, self.model.shared_slowness(&self.x))?;
+        (self.misfit, self.rows) = (self.residual(&times), rows);
+        Ok(())
+    }
+
+    fn residual(&self, times: &[f64]) -> Vec<f64> {
+        self.gathers.observed.iter().zip(times).map(|(observed, time)| observed - time).collect()
+    }
+
+    /// Of the departure of x from the start model.
+    fn coefficients(&self, basis: &Basis, x: &[f64]) -> Vec<f64> {
+        let mut offset: Vec<f64> = x.iter().zip(&self.start).map(|(x, start)| x - start).collect();
+        basis.cosine.forward(&mut offset);
+        basis.select(&offset)
+    }
+
+    /// The Gauss-Newton step to the coefficients `goal`, shortened to where the objective is least.
+    fn step_towards(&mut self, goal: &[f64], basis: &Basis, scales: &Scales, errors: &Errors, pool: &dyn Pool) -> Result<()> {
+        let mut step = goal.to_vec();
+        add_scaled(&mut step, -1.0, &self.coefficients(basis, &self.x));
         let step = basis.field(&step);
-        let noise = errors.factor(&scales, vec![0.0; misfit.len().pow(2)]).ok_or_else(unsolvable)?;
+        let noise = errors.factor(scales, vec![0.0; self.misfit.len().pow(2)]).ok_or_else(unsolvable)?;
         let variances = basis.variances(scales[Scales::STD], scales.length());
         let objective = |x: &[f64], misfit: &[f64]| {
             let mut weighted = misfit.to_vec();
             noise.solve(&mut weighted);
-            dot(&weighted, misfit) + coefficients_of(x).iter().zip(&variances).map(|(c, v)| c * c / v).sum::<f64>()
+            let coefficients = self.coefficients(basis, x);
+            dot(&weighted, misfit) + coefficients.iter().zip(&variances).map(|(c, v)| c * c / v).sum::<f64>()
         };
-        let trial = |length: f64| x.iter().zip(&step).map(|(x, step)| (x + length * step).clamp(low, high)).collect();
-        let trials: [Vec<f64>; 4] = [1.0, 0.6, 0.3, 0.1].map(trial);
-        let predicted = layout.predict(pool, &trials.each_ref().map(Vec::as_slice))?;
-        let costs = trials.into_iter().zip(predicted).map(|(x, times)| (objective(&x, &residual(&times)), x));
-        x = costs.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(x, |best| best.1);
-
-        let surprises = point.solution.surprises(&errors, &scales);
-        let bulk = robust::scale(surprises.iter().copied());
-        let gross = surprises.iter().filter(|surprise| surprise.abs() > 7.0 * bulk).count();
-        blunders = gross >= 3 && gross * 100 > surprises.len();
-        let distrust = settings.noise.robust.unwrap_or(blunders) && round >= 2 && bulk > 0.0;
-        errors.trust =
-            surprises.iter().map(|surprise| if distrust { robust::trust(surprise / bulk) } else { 1.0 }).collect();
-        let times;
-        (times, rows) = layout.linearise(pool, &x)?;
-        misfit = residual(&times);
+        let trials = [1.0, 0.6, 0.3, 0.1].map(|length| {
+            let mut x = self.x.clone();
+            add_scaled(&mut x, length, &step);
+            self.model.clip(&mut x);
+            x
+        });
+        let predicted = self.gathers.predict(pool, &trials.each_ref().map(|x| (&self.model, &x[..])))?;
+        let costs = trials.into_iter().zip(predicted).map(|(x, times)| (objective(&x, &self.residual(&times)), x));
+        self.x = costs.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(Vec::new(), |best| best.1);
+        self.linearise(pool)
     }
 }
 
@@ -145,30 +170,11 @@ fn unsolvable() -> Error {
     )
 }
 
-/// A random few gathers, and a random few of their picks.
-fn subset(plan: &Plan, settings: &Settings) -> Vec<usize> {
-    let (survey, swap) = (&plan.survey, settings.solver.swaps(&plan.survey));
-    let mut stream = Stream::new(0, Purpose::Subset, 0, 0);
-    let mut lots = |count: usize| (0..count).map(|_| stream.uniform()).collect::<Vec<f64>>();
-    let (gather_lots, pick_lots) = (lots(survey.sources.len().max(survey.receivers.len())), lots(survey.picks.len()));
-    let gather_lot =
-        |&pick: &usize| gather_lots[if swap { survey.picks[pick].receiver } else { survey.picks[pick].source }];
-    let mut picks: Vec<usize> = (0..survey.picks.len()).filter(|&pick| !is_withheld(settings, pick)).collect();
-    picks.sort_by(|a, b| gather_lot(a).total_cmp(&gather_lot(b)));
-    let in_first_gathers: usize =
-        picks.chunk_by(|a, b| gather_lot(a) == gather_lot(b)).take(MOST_GATHERS).map(<[_]>::len).sum();
-    picks.truncate(in_first_gathers.max(MOST_PICKS));
-    picks.sort_by(|&a, &b| pick_lots[a].total_cmp(&pick_lots[b]));
-    picks.truncate(MOST_PICKS);
-    picks.sort_unstable();
-    picks
-}
-
 fn changes_length(direction: &[f64; 6]) -> bool {
     direction[Scales::HORIZONTAL] != 0.0 || direction[Scales::VERTICAL] != 0.0
 }
 
-/// The first scales, the beliefs about them, and the directions in their logarithms along which to search.
+/// The first scales, their priors, and the directions in their logarithms along which to search.
 /// `scatter` is the start model's misfit in nominal noise levels.
 fn set_out(
     plan: &Plan,
@@ -176,7 +182,7 @@ fn set_out(
     open: Open,
     errors: &Errors,
     scatter: f64,
-) -> (Scales, [Belief; 6], Vec<[f64; 6]>) {
+) -> (Scales, [Hyperprior; 6], Vec<[f64; 6]>) {
     let (grid, prior, noise) = (plan.domain.grid, &settings.prior, &settings.noise);
     let extent = |axis: usize| (grid.nodes[axis] - 1) as f64 * grid.spacing[axis];
     let (span, depth) = (extent(X).max(extent(Y)).max(extent(Z)), extent(Z));
@@ -187,19 +193,19 @@ fn set_out(
     let level = quantile(errors.level.iter().copied(), 0.5);
     let first_noise = if open.noise { (0.5 * scatter).max(errors.floor / level) } else { 1.0 };
     let delay =
-        Belief { centre: 0.3 * first_noise * level, width: 3.0, limits: [0.1 * errors.floor.min(level), f64::MAX] };
+        Hyperprior { centre: 0.3 * first_noise * level, width: 3.0, limits: [0.1 * errors.floor.min(level), f64::MAX] };
     let length =
-        |extent: f64, centre: f64, spacing: f64| Belief { centre, width: 1.0, limits: [spacing, 2.0 * extent] };
-    let beliefs = [
-        Belief { centre: 0.25 * size, width: 0.7, limits: [0.02 * size, size] },
+        |extent: f64, centre: f64, spacing: f64| Hyperprior { centre, width: 1.0, limits: [spacing, 2.0 * extent] };
+    let hyperpriors = [
+        Hyperprior { centre: 0.25 * size, width: 0.7, limits: [0.02 * size, size] },
         length(span, 0.1 * span, grid.spacing[X]),
         length(depth, (0.2 * depth).min(0.1 * span), grid.spacing[Z]),
-        Belief { centre: first_noise, width: 3.0, limits: [errors.floor / level, f64::MAX] },
+        Hyperprior { centre: first_noise, width: 3.0, limits: [errors.floor / level, f64::MAX] },
         delay,
         delay,
     ];
 
-    let mut scales = Scales(beliefs.map(|belief| belief.centre));
+    let mut scales = Scales(hyperpriors.map(|hyperprior| hyperprior.centre));
     if let Some(std) = prior.std.and_then(Choice::value) {
         scales.0[Scales::STD] = std;
     }
@@ -225,7 +231,7 @@ fn set_out(
         (lengths, [smoothness, 1.0, 1.0, 0.0, 0.0, 0.0]),
         (lengths && !plan.domain.layered, [0.0, 0.7, -0.7, 0.0, 0.0, 0.0]),
     ];
-    (scales, beliefs, directions.into_iter().filter(|(free, _)| *free).map(|(_, direction)| direction).collect())
+    (scales, hyperpriors, directions.into_iter().filter(|(free, _)| *free).map(|(_, direction)| direction).collect())
 }
 
 fn typical_step(basis: &Basis, scales: &Scales) -> f64 {
@@ -239,9 +245,9 @@ impl Search<'_> {
         let near = near.filter(|near| near.scales.length() == scales.length());
         let signal = near.map_or_else(|| self.process.signal(scales.length()).into(), |near| near.signal.clone());
         let solution = self.process.solve(self.errors, &scales, &signal)?;
-        let doubt = |(scale, belief): (&f64, &Belief)| 0.5 * ((scale / belief.centre).ln() / belief.width).powi(2);
+        let prior_cost = |(scale, hyperprior): (&f64, &Hyperprior)| 0.5 * ((scale / hyperprior.centre).ln() / hyperprior.width).powi(2);
         let cost = solution.cost
-            + scales.0.iter().zip(self.beliefs).filter(|(scale, _)| **scale > 0.0).map(doubt).sum::<f64>();
+            + scales.0.iter().zip(self.hyperpriors).filter(|(scale, _)| **scale > 0.0).map(prior_cost).sum::<f64>();
         Some(Point { scales, signal, solution, cost })
     }
 
@@ -250,9 +256,9 @@ impl Search<'_> {
         const PROBE: f64 = 0.25;
         let at = |distance: f64| {
             let mut scales = from.scales;
-            for ((scale, along), belief) in scales.0.iter_mut().zip(direction).zip(self.beliefs) {
+            for ((scale, along), hyperprior) in scales.0.iter_mut().zip(direction).zip(self.hyperpriors) {
                 if *along != 0.0 {
-                    *scale = (*scale * (distance * along).exp()).min(belief.limits[1]).max(belief.limits[0]);
+                    *scale = (*scale * (distance * along).exp()).min(hyperprior.limits[1]).max(hyperprior.limits[0]);
                 }
             }
             // Ground is layered more often than columnar. Left free, columns would explain any anisotropy between wells.
@@ -270,6 +276,12 @@ impl Search<'_> {
             .into_iter()
             .chain(low)
             .fold(from, |best, point| if point.cost < best.cost { point } else { best })
+    }
+
+    /// The scales of `point` if its delays add enough evidence, and otherwise the best scales without them.
+    fn with_delays_if_earned(&self, point: &Point, directions: &[[f64; 6]]) -> Scales {
+        let plain = (point.scales[Scales::SHOT] > 0.0).then(|| self.without_delays(point, directions)).flatten();
+        plain.filter(|plain| plain.solution.cost < point.solution.cost + DELAY_EVIDENCE).map_or(point.scales, |p| p.scales)
     }
 
     fn without_delays(&self, with: &Point, directions: &[[f64; 6]]) -> Option<Point> {

@@ -79,7 +79,7 @@ impl Jacobian {
     }
 
     /// sum += scale A' y.
-    pub fn spread(&self, scale: f64, y: &[f64], sum: &mut [f32]) {
+    pub fn add_transposed(&self, scale: f64, y: &[f64], sum: &mut [f32]) {
         for (pick, y) in y.iter().enumerate() {
             let (columns, values) = self.rows.row(pick);
             let y = (scale * y) as f32;
@@ -90,7 +90,7 @@ impl Jacobian {
     /// A B' y, where B is the Jacobian of the same picks on other rays.
     pub fn apply_through(&self, other: &Self, y: &[f64]) -> Vec<f64> {
         let mut update = vec![0.0; self.unknowns];
-        other.spread(1.0, y, &mut update);
+        other.add_transposed(1.0, y, &mut update);
         self.apply(&update)
     }
 

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 use steinray_common::archive::raw;
 use steinray_common::task::Array;
 
+use crate::nodal::Nodal;
 use crate::prior::SplitState;
-use crate::problem::Problem;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Particle {
@@ -34,12 +34,12 @@ pub(crate) struct Particle {
 }
 
 impl Particle {
-    pub fn new(problem: &Problem, x: Vec<f64>, predicted: Vec<f64>) -> Self {
+    pub fn new(Nodal { problem, prior, .. }: &Nodal, x: Vec<f64>, predicted: Vec<f64>) -> Self {
         Self {
             last_move: vec![0.0; x.len()],
-            splits: problem.prior.splits.iter().map(|split| split.state(&x)).collect(),
+            splits: prior.splits.iter().map(|split| split.state(&x)).collect(),
             dual: vec![0.0; predicted.len()],
-            penalty: vec![problem.solver.alpha; problem.layout.subproblems()],
+            penalty: vec![problem.solver.alpha; problem.gathers.subproblems()],
             multiplier: vec![0.0; predicted.len()],
             predicted,
             previous: None,
@@ -49,12 +49,12 @@ impl Particle {
     }
 
     /// Moves by `scale` times `field` outside of any sweep, taking the split variables along.
-    pub fn displace(&mut self, problem: &Problem, scale: f64, field: &[f64]) {
+    pub fn displace(&mut self, Nodal { model, prior, .. }: &Nodal, scale: f64, field: &[f64]) {
         let mut moved = self.x.clone();
         steinray_common::dense::add_scaled(&mut moved, scale, field);
-        problem.prior.clip(&mut moved);
+        model.clip(&mut moved);
         let change: Vec<f64> = moved.iter().zip(&self.x).map(|(new, old)| new - old).collect();
-        for (split, state) in problem.prior.splits.iter().zip(&mut self.splits) {
+        for (split, state) in prior.splits.iter().zip(&mut self.splits) {
             state.u.iter_mut().zip(split.linear(&change)).for_each(|(u, change)| *u += change as f32);
         }
         self.x = moved;

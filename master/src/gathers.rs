@@ -2,16 +2,19 @@
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
 use steinray_common::Result;
+use steinray_common::dense::add_scaled;
 use steinray_common::geometry::{Block, DelayColumns, Geometry, gather_picks};
 use steinray_common::settings::Settings;
 use steinray_common::task::{Array, Shared, SparseRows, Task, Update, Work};
 
+use crate::model::Model;
 use crate::plan::Plan;
 use crate::pool::Pool;
 
 /// Some of a survey's picks, in the order that workers number them.
-pub(crate) struct Layout {
+pub(crate) struct Gathers {
     pub geometry: Arc<Shared<Geometry>>,
     pub blocks: Vec<Block>,
     /// For each pick: its index in the survey.
@@ -19,7 +22,7 @@ pub(crate) struct Layout {
     pub observed: Vec<f64>,
 }
 
-impl Layout {
+impl Gathers {
     /// With `delay_unit`, the unknowns include a delay for each of the survey's sources, then each of its receivers.
     pub fn new(plan: &Plan, settings: &Settings, picks: impl Iterator<Item = usize>, delay_unit: Option<f64>) -> Self {
         let survey = &plan.survey;
@@ -40,31 +43,6 @@ impl Layout {
 
     pub fn subproblems(&self) -> usize {
         self.blocks.last().map_or(0, |block| block.parts.end)
-    }
-
-    /// In s/m at `node` of the model x.
-    pub fn slowness_at(&self, x: &[f64], node: usize) -> f64 {
-        match self.geometry.domain.is_fixed(node) {
-            true => 1.0 / f64::from(self.geometry.domain.fixed[node]),
-            false => self.geometry.parameter.slowness(x[node]),
-        }
-    }
-
-    /// Rounded through the single-precision velocity that a result stores, so that the result predicts the same times.
-    pub fn slowness(&self, x: &[f64]) -> Array {
-        Shared::new(self.velocity(x).iter().map(|velocity| 1.0 / velocity).collect())
-    }
-
-    pub fn velocity(&self, x: &[f64]) -> Vec<f32> {
-        (0..self.nodes()).map(|node| (1.0 / self.slowness_at(x, node)) as f32).collect()
-    }
-
-    /// The seconds that the delays in x add to `pick`.
-    pub fn delay(&self, x: &[f64], pick: usize) -> f64 {
-        self.geometry.delays.as_ref().map_or(0.0, |delays| {
-            let first = x.len() - delays.count;
-            delays.unit * delays.of_pick[pick].iter().map(|&k| x[first + k as usize]).sum::<f64>()
-        })
     }
 
     /// Does each model's `work`, one for each block. `done` gets the model's index and the block, in order.
@@ -98,22 +76,22 @@ impl Layout {
         self.run_each(pool, models, vec![vec![work; self.blocks.len()]; models.len()], done)
     }
 
-    /// The traveltimes in the model x, and about how many of its rays cross each node's cell.
-    pub fn cover(&self, pool: &dyn Pool, x: &[f64]) -> Result<(Vec<f64>, Vec<f32>)> {
+    /// The traveltimes in `slowness`, and about how many of its rays cross each node's cell.
+    pub fn cover(&self, pool: &dyn Pool, slowness: Array) -> Result<(Vec<f64>, Vec<f32>)> {
         let grid = self.geometry.domain.grid;
         let cell = grid.axes().map(|axis| grid.spacing[axis]).fold(f64::INFINITY, f64::min) as f32;
         let (mut times, mut coverage) = (Vec::new(), vec![0.0; self.nodes()]);
-        self.run(pool, &[self.slowness(x)], Work::Coverage, |_, _, update| {
+        self.run(pool, &[slowness], Work::Coverage, |_, _, update| {
             times.extend(update.times);
             coverage.iter_mut().zip(update.sum).for_each(|(rays, length)| *rays += length / cell);
         })?;
         Ok((times, coverage))
     }
 
-    /// The traveltimes in the model x, and for each pick their derivatives with respect to x at the nodes.
-    pub fn linearise(&self, pool: &dyn Pool, x: &[f64]) -> Result<(Vec<f64>, SparseRows)> {
+    /// The traveltimes in `slowness`, and for each pick their derivatives with respect to the parameter at the nodes.
+    pub fn linearise(&self, pool: &dyn Pool, slowness: Array) -> Result<(Vec<f64>, SparseRows)> {
         let (mut times, mut rows) = (Vec::new(), SparseRows::default());
-        self.run(pool, &[self.slowness(x)], Work::Jacobian, |_, _, update| {
+        self.run(pool, &[slowness], Work::Jacobian, |_, _, update| {
             times.extend(update.times);
             let before = rows.values.len() as u32;
             rows.ends.extend(update.rows.ends.iter().map(|end| before + end));
@@ -123,15 +101,13 @@ impl Layout {
         Ok((times, rows))
     }
 
-    /// Every pick's time, delays included, in each of the models.
-    pub fn predict(&self, pool: &dyn Pool, models: &[&[f64]]) -> Result<Vec<Vec<f64>>> {
-        let slowness: Vec<Array> = models.iter().map(|x| self.slowness(x)).collect();
-        let mut times = vec![Vec::with_capacity(self.order.len()); models.len()];
-        let collect = |model: usize, block: &Block, update: Update| {
-            let delayed = block.picks.clone().zip(update.times).map(|(k, time)| time + self.delay(models[model], k));
-            times[model].extend(delayed);
-        };
-        self.run(pool, &slowness, Work::Times, collect)?;
+    /// Every pick's time, delays included, for each x of its model.
+    pub fn predict(&self, pool: &dyn Pool, particles: &[(&Model, &[f64])]) -> Result<Vec<Vec<f64>>> {
+        let (slowness, mut times): (Vec<Array>, Vec<Vec<f64>>) =
+            particles.par_iter().map(|(model, x)| (model.shared_slowness(x), model.pick_delays(x))).unzip();
+        self.run(pool, &slowness, Work::Times, |particle, block, update| {
+            add_scaled(&mut times[particle][block.picks.clone()], 1.0, &update.times);
+        })?;
         Ok(times)
     }
 }
