@@ -15,6 +15,9 @@ pub enum Purpose {
     Synthetic = 6,
     Subset = 7,
     Delays = 8,
+    Holdout = 9,
+    Strengths = 10,
+    Curvature = 11,
 }
 
 pub struct Stream(ChaCha8Rng);

@@ -9,6 +9,9 @@ use crate::outcome::Outcome;
 /// With fewer samples than this, their 2.5% and 97.5% quantiles are too narrow and too noisy to use.
 const ENOUGH_FOR_QUANTILES: usize = 200;
 
+/// With fewer particles than this, the pooled quantiles of layered ground are too narrow as well.
+const ENOUGH_FOR_POOLING: usize = 20;
+
 /// Velocities in m/s at each model node, NaN above ground. A single model has no spread, and is its own interval.
 #[derive(Clone, Debug)]
 pub struct Statistics {
@@ -34,7 +37,9 @@ impl Interval {
 
     pub fn of(self, samples: impl Iterator<Item = f64> + Clone) -> [f64; 2] {
         if samples.clone().count() >= ENOUGH_FOR_QUANTILES {
-            return [0.025, 0.975].map(|share| quantile(samples.clone(), share));
+            // A further sample falls below the kth of n with probability k / (n + 1).
+            let n = samples.clone().count() as f64;
+            return [0.025, 0.975].map(|share| quantile(samples.clone(), (share * (n + 1.0) - 1.0) / (n - 1.0)));
         }
         let (mean, std) = mean_and_std(samples);
         [mean - self.half_width * std, mean + self.half_width * std]
@@ -57,14 +62,54 @@ impl Outcome {
             }
             // The posterior is nearer to a Gaussian in the parameter than in velocity.
             let values: Vec<f64> = velocities.map(|velocity| prior.parameter.of_velocity(velocity)).collect();
-            let [high, low] = interval
-                .of(values.iter().copied())
-                .map(|value| 1.0 / prior.parameter.slowness(value).max(1.0 / fastest).min(1.0 / slowest));
+            let ends = if self.structures.is_empty() {
+                interval.of(values.iter().copied())
+            } else {
+                self.layered_interval(node, &values, interval)
+            };
+            let [high, low] =
+                ends.map(|value| 1.0 / prior.parameter.slowness(value).max(1.0 / fastest).min(1.0 / slowest));
             [mean, std, low.min(mean), high.max(mean)].map(|value| value as f32)
         };
         let nodes: Vec<[f32; 4]> = (0..self.start.len()).into_par_iter().map(summarise).collect();
         let [mean, std, low, high] = [0, 1, 2, 3].map(|k| nodes.iter().map(|node| node[k]).collect());
         Statistics { mean, std, low, high }
+    }
+
+    /// The 95% interval of the log slowness at a node of layered ground, where the particles have `values`.
+    ///
+    /// Near an interface the particles fall into two groups, so the interval is made of quantiles. The grid places a
+    /// jump only to within a cell, so each particle also counts with its jumps moved one cell up, and one down.
+    fn layered_interval(&self, node: usize, values: &[f64], interval: Interval) -> [f64; 2] {
+        let (grid, count) = (self.domain.model_grid(), values.len() as f64);
+        let is_free = |node: &usize| *node < grid.count() && !self.domain.is_air(*node) && !self.domain.is_fixed(*node);
+        let below = |rows: isize| node.checked_add_signed(rows * grid.columns() as isize).filter(is_free);
+        let mut pooled = values.to_vec();
+        for side in [-1, 1] {
+            // The step to the next row on that side, then the steps three rows further on and three rows back.
+            let steps = [0, 3, -3].map(|from| below(side * from).zip(below(side * (from + 1))));
+            pooled.extend(self.particles.iter().zip(values).map(|(particle, value)| {
+                let [step, ahead, behind] = steps
+                    .map(|ends| ends.map(|(from, to)| f64::from(particle.velocity[from] / particle.velocity[to]).ln()));
+                // What the steps on both sides share is a gradient, which the grid draws well enough.
+                let gradient = match (ahead.or(behind), behind.or(ahead)) {
+                    (Some(a), Some(b)) if a * b > 0.0 => a.signum() * a.abs().min(b.abs()),
+                    _ => 0.0,
+                };
+                value + step.map_or(0.0, |step| step - gradient)
+            }));
+        }
+        // Few samples have thin tails. The margin makes up for that within a unit, and is nothing beside a jump.
+        let deviation = (quantile(values.iter().copied(), 0.75) - quantile(values.iter().copied(), 0.25)) / 1.35;
+        let (tail, margin) = (0.025 + 0.2 / count.max(20.0), 1.7 * deviation.min(0.08) / count.sqrt());
+        let [low, high] = [quantile(pooled.iter().copied(), tail) - margin, quantile(pooled, 1.0 - tail) + margin];
+        match values.len() < ENOUGH_FOR_POOLING {
+            true => {
+                let [least, greatest] = interval.of(values.iter().copied());
+                [low.min(least), high.max(greatest)]
+            }
+            false => [low, high],
+        }
     }
 }
 
@@ -76,7 +121,7 @@ mod tests {
     #[test]
     fn intervals_hold_a_further_sample_95_times_in_100() {
         let mut stream = Stream::new(1, Purpose::Synthetic, 0, 0);
-        for samples in [4, 32, 400] {
+        for samples in [4, 32, 199, 200, 400] {
             let interval = Interval::new(samples);
             let holds = |_: &usize| {
                 let [low, high] = interval.of(stream.normals(samples).into_iter());

@@ -50,6 +50,10 @@ pub enum Work {
     Sweep(Sweep),
 }
 
+/// A penalty so large that a source's model cannot leave the consensus. Its update, weighted by the penalty, is then
+/// the gradient of its misfit, and no system needs solving.
+pub const RIGID: f64 = 1e30;
+
 /// The worker's half of one ADMM sweep, linearised at `Task::slowness`.
 #[derive(Clone, Debug)]
 pub struct Sweep {

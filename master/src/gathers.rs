@@ -41,6 +41,12 @@ impl Gathers {
         self.geometry.domain.model_grid().count()
     }
 
+    /// Changes with the grid's shape and with the order of the picks, by which a state's numbers are laid out.
+    pub fn checksum(&self) -> u32 {
+        let numbers = self.geometry.domain.model_grid().nodes.into_iter().chain(self.order.iter().copied());
+        crc32fast::hash(&numbers.flat_map(|number| (number as u64).to_le_bytes()).collect::<Vec<u8>>())
+    }
+
     pub fn subproblems(&self) -> usize {
         self.blocks.last().map_or(0, |block| block.parts.end)
     }
@@ -101,10 +107,10 @@ impl Gathers {
         Ok((times, rows))
     }
 
-    /// Every pick's time, delays included, for each x of its model.
+    /// For each x of its model: every pick's time, delays included, then the model's other data.
     pub fn predict(&self, pool: &dyn Pool, particles: &[(&Model, &[f64])]) -> Result<Vec<Vec<f64>>> {
         let (slowness, mut times): (Vec<Array>, Vec<Vec<f64>>) =
-            particles.par_iter().map(|(model, x)| (model.shared_slowness(x), model.pick_delays(x))).unzip();
+            particles.par_iter().map(|(model, x)| model.evaluate(x)).unzip();
         self.run(pool, &slowness, Work::Times, |particle, block, update| {
             add_scaled(&mut times[particle][block.picks.clone()], 1.0, &update.times);
         })?;

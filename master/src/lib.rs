@@ -2,6 +2,7 @@
 
 mod gathers;
 pub mod inversion;
+mod line_search;
 mod mcmc;
 mod model;
 mod nodal;

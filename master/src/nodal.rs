@@ -21,7 +21,7 @@ impl Nodal {
     pub fn new(plan: &Plan, settings: Settings) -> Self {
         let (survey, noise, grid) = (&plan.survey, &settings.noise, plan.domain.model_grid());
         // In this unit a delay's column is a little weaker than the penalty, which lets it settle fastest.
-        let typical_level = quantile(survey.picks.iter().map(|pick| noise.level(pick.error)), 0.5);
+        let typical_level = quantile(plan.fitted_picks().map(|pick| noise.level(pick.error)), 0.5);
         let unit = typical_level * (0.3 * settings.solver.alpha.unwrap_or(1.0)).sqrt();
         let statics_std = noise.statics_std.filter(|_| noise.statics == Some(true));
 

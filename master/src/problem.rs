@@ -7,12 +7,6 @@ use crate::plan::Plan;
 use crate::robust;
 use crate::solver::Solver;
 
-/// Whether `validate.holdout` keeps the survey's pick `index` out of the inversion.
-pub(crate) fn is_withheld(settings: &Settings, index: usize) -> bool {
-    let every = settings.validate.holdout;
-    every > 0 && index % every == every - 1
-}
-
 pub(crate) struct Problem {
     pub settings: Settings,
     pub solver: Solver,
@@ -29,9 +23,9 @@ impl Problem {
         let gathers = Gathers::new(plan, &settings, 0..picks.len(), delay_unit);
         Self {
             sigma: gathers.order.iter().map(|&k| settings.noise.level(picks[k].error)).collect(),
-            withheld: gathers.order.iter().map(|&k| is_withheld(&settings, k)).collect(),
+            withheld: gathers.order.iter().map(|&k| plan.withheld[k]).collect(),
             gathers,
-            solver: Solver::new(&settings.solver),
+            solver: Solver::new(&settings.solver, settings.prior.interfaces.is_some()),
             settings,
         }
     }
@@ -67,11 +61,11 @@ impl Problem {
             return vec![1.0; self.sigma.len()];
         }
         let mean = |pick: usize| {
-            predictions.iter().map(|predicted| self.standardised(predicted, pick)).sum::<f64>() / predictions.len() as f64
+            predictions.iter().map(|predicted| self.standardised(predicted, pick)).sum::<f64>()
+                / predictions.len() as f64
         };
         let residuals: Vec<f64> = (0..self.sigma.len()).map(mean).collect();
-        let scale = robust::scale(self.fitted().map(|pick| residuals[pick]));
-        let scale = if scale > 1.0 { scale * scale.min(2.0) } else { 1.0 };
+        let scale = robust::poor_fit_scale(self.fitted().map(|pick| residuals[pick]));
         residuals.iter().map(|residual| robust::trust(residual / scale)).collect()
     }
 

@@ -30,6 +30,12 @@ pub(crate) fn scale(residuals: impl Iterator<Item = f64>) -> f64 {
     1.4826 * quantile(residuals.map(f64::abs), 0.5)
 }
 
+/// What to divide standardised residuals by before judging them: more than 1 while the fit as a whole is poor.
+pub(crate) fn poor_fit_scale(residuals: impl Iterator<Item = f64>) -> f64 {
+    let scale = scale(residuals);
+    if scale > 1.0 { scale * scale.min(2.0) } else { 1.0 }
+}
+
 /// Whether over 1% of `residuals`, and at least three, lie beyond 7 times that standard deviation.
 pub(crate) fn has_blunders(residuals: &[f64]) -> bool {
     let bulk = scale(residuals.iter().copied());

@@ -4,6 +4,8 @@ use steinray_common::settings::{Average, Duals, Method, Multipliers, PenaltyRule
 
 pub(crate) struct Solver {
     pub method: Method,
+    /// The unknowns are units and interfaces rather than nodes.
+    pub is_layered: bool,
     pub particles: usize,
     pub iterations: usize,
     pub sweeps: usize,
@@ -42,9 +44,10 @@ pub(crate) struct Solver {
 
 impl Solver {
     /// From resolved settings. These still lack the keys that their method does not use, which get neutral values.
-    pub fn new(settings: &SolverSettings) -> Self {
+    pub fn new(settings: &SolverSettings, is_layered: bool) -> Self {
         Self {
             method: settings.method,
+            is_layered,
             particles: settings.particles.unwrap_or(1),
             iterations: settings.iterations.unwrap_or(0),
             sweeps: settings.sweeps.unwrap_or(1),

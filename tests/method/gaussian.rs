@@ -1,22 +1,19 @@
-//! Linear Gaussian problems, whose posterior is known exactly: the sampler against straight rays that never bend.
+//! Problems so weak that they are linear and Gaussian, whose posterior is known exactly: the sampler and the real
+//! worker against straight rays.
 
 use std::f64::consts::PI;
-use std::sync::Arc;
 
-use steinray_common::Result;
-use steinray_common::dense::{Cholesky, View, add_scaled, dot, gram, mean_and_std, multiply, quantile};
-use steinray_common::geometry::Geometry;
+use steinray_common::dense::{Cholesky, View, add_scaled, dot, mean_and_std, multiply, quantile};
 use steinray_common::grid::{Grid, distance};
 use steinray_common::random::{Purpose, Stream};
-use steinray_common::task::{Shared, Task, Update, Work};
-use steinray_master::pool::Pool;
 
-use super::{Crosshole, invert};
+use super::{Crosshole, Forgetting, invert};
 
-const STD: f64 = 0.1;
+/// In s/km, about a slowness of 1. Rays then bend by far less than a cell.
+const STD: f64 = 0.002;
 
 /// For each gather, each ray's nodes and the metres of it that fall to them.
-struct Straight(Vec<Vec<Vec<(usize, f64)>>>, Vec<Vec<f64>>);
+struct Straight(Vec<Vec<Vec<(usize, f64)>>>);
 
 impl Straight {
     fn new(survey: &Crosshole) -> Self {
@@ -34,8 +31,7 @@ impl Straight {
         let dense: Vec<Vec<Vec<f64>>> =
             survey.gathers.iter().map(|g| g.receivers.iter().map(|&to| ray(g.source, to)).collect()).collect();
         let sparse = |row: &Vec<f64>| row.iter().copied().enumerate().filter(|entry| entry.1 > 0.0).collect();
-        let grams = dense.iter().map(|rows| gram(View::new(&rows.concat(), rows.len()))).collect();
-        Self(dense.iter().map(|rows| rows.iter().map(sparse).collect()).collect(), grams)
+        Self(dense.iter().map(|rows| rows.iter().map(sparse).collect()).collect())
     }
 }
 
@@ -43,46 +39,12 @@ fn along<T: Copy + Into<f64>>(ray: &[(usize, f64)], values: &[T]) -> f64 {
     ray.iter().map(|&(node, length)| length * values[node].into()).sum()
 }
 
-impl Pool for Straight {
-    fn run(&self, _: &Arc<Shared<Geometry>>, tasks: Vec<Task>, done: &mut dyn FnMut(usize, Update)) -> Result<()> {
-        for (index, task) in tasks.iter().enumerate() {
-            let times = self.0.iter().flatten().map(|ray| along(ray, &task.slowness)).collect();
-            let mut update = Update { times, sum: vec![0.0; task.slowness.len()], ..Update::default() };
-            if let Work::Sweep(sweep) = &task.work {
-                for (source, (rays, lengths)) in self.0.iter().zip(&self.1).enumerate() {
-                    let (first, alpha, weight) = (source * rays.len(), sweep.penalty[source], sweep.weight[0]);
-                    let system: Vec<f64> = lengths.iter().map(|entry| entry * (1e-3 * weight).powi(2)).collect();
-                    let mut y: Vec<f64> =
-                        system.chunks(rays.len()).map(|row| dot(row, &sweep.dual[first..][..rays.len()])).collect();
-                    for (k, ray) in rays.iter().enumerate() {
-                        let stepped = sweep.step.as_ref().map_or(0.0, |step| 1e-3 * along(ray, step));
-                        y[k] += weight * (sweep.target[first + k] - update.times[first + k] - stepped);
-                    }
-                    if sweep.rule.is_some() {
-                        update.radius.push(
-                            steinray_common::dense::eigenvalues(&system).unwrap().into_iter().fold(0.0, f64::max),
-                        );
-                    }
-                    Cholesky::new(system, alpha).unwrap().solve(&mut y);
-                    for (ray, y) in rays.iter().zip(&y) {
-                        ray.iter().for_each(|&(node, length)| {
-                            update.sum[node] += (alpha * 1e-3 * weight * length * y) as f32
-                        });
-                    }
-                    update.dual.extend(y);
-                    update.penalty.push(alpha);
-                }
-            }
-            done(index, update);
-        }
-        Ok(())
-    }
-}
-
-/// The Matern prior written out from its definition: cosine bases along x and z, and each mode's variance.
+/// The Matern prior written out from its definition: cosine bases along x and z, each mode's variance, and the
+/// factor that then brings each node's deviation to `STD`.
 struct Matern {
     bases: [Vec<f64>; 2],
     variances: Vec<f64>,
+    factors: Vec<f64>,
     nz: usize,
 }
 
@@ -97,8 +59,10 @@ impl Matern {
         };
         let rough = |k: usize, n: usize| length * length * (2.0 - 2.0 * (PI * k as f64 / n as f64).cos());
         let shape: Vec<f64> = (0..nx * nz).map(|at| (1.0 + rough(at % nx, nx) + rough(at / nx, nz)).powi(-2)).collect();
-        let scale = STD * STD * shape.len() as f64 / shape.iter().sum::<f64>();
-        Self { bases: [basis(nx), basis(nz)], variances: shape.iter().map(|value| value * scale).collect(), nz }
+        let mut prior = Self { bases: [basis(nx), basis(nz)], variances: shape, factors: Vec::new(), nz };
+        let squares = prior.bases.each_ref().map(|basis| basis.iter().map(|b| b * b).collect());
+        prior.factors = prior.turn(&squares, &prior.variances, true).iter().map(|v| STD / v.sqrt()).collect();
+        prior
     }
 
     /// Z values X', or with `back` Z' values X.
@@ -111,30 +75,28 @@ impl Matern {
         out
     }
 
-    /// C^power values.
-    fn apply(&self, values: &[f64], power: f64) -> Vec<f64> {
-        let modes = self.turn(&self.bases, values, false);
-        self.turn(
-            &self.bases,
-            &modes.iter().zip(&self.variances).map(|(m, v)| m * v.powf(power)).collect::<Vec<_>>(),
-            true,
-        )
+    /// The field whose modes are `modes` times their variances to this power.
+    fn field(&self, modes: &[f64], power: f64) -> Vec<f64> {
+        let modes: Vec<f64> = modes.iter().zip(&self.variances).map(|(m, v)| m * v.powf(power)).collect();
+        self.turn(&self.bases, &modes, true).iter().zip(&self.factors).map(|(value, factor)| value * factor).collect()
     }
 
-    fn diagonal(&self) -> Vec<f64> {
-        self.turn(&self.bases.each_ref().map(|basis| basis.iter().map(|b| b * b).collect()), &self.variances, true)
+    /// C values.
+    fn covariance(&self, values: &[f64]) -> Vec<f64> {
+        let scaled: Vec<f64> = values.iter().zip(&self.factors).map(|(value, factor)| value * factor).collect();
+        self.field(&self.turn(&self.bases, &scaled, false), 1.0)
     }
 }
 
 /// The ensemble's spread over the exact one, as a median over nodes, and the RMS error of its mean in exact spreads.
 fn compare(nodes: [usize; 2], sensors: [usize; 2], settings: &str) -> (f64, f64) {
     let survey = Crosshole::new(nodes, sensors[0], sensors[1]);
-    let (n, length, sigma) = (survey.grid.count(), (nodes[0] as f64 / 8.0).max(1.0), 1e-5 * nodes[0] as f64);
-    let (pool, prior) = (Straight::new(&survey), Matern::new(survey.grid, length));
-    let rays: Vec<&Vec<(usize, f64)>> = pool.0.iter().flatten().collect();
+    let (n, length, sigma) = (survey.grid.count(), (nodes[0] as f64 / 8.0).max(1.0), 1e-4 * STD * nodes[0] as f64);
+    let (straight, prior) = (Straight::new(&survey), Matern::new(survey.grid, length));
+    let rays: Vec<&Vec<(usize, f64)>> = straight.0.iter().flatten().collect();
 
     let mut stream = Stream::new(2, Purpose::Synthetic, 0, 0);
-    let truth = prior.apply(&stream.normals(n), 0.5);
+    let truth = prior.field(&stream.normals(n), 0.5);
     let mut data: Vec<f64> = rays.iter().map(|ray| 1e-3 * along(ray, &truth) + sigma * stream.normal()).collect();
     let times: Vec<f64> = rays.iter().zip(&data).map(|(ray, data)| 1e-3 * along(ray, &vec![1.0; n]) + data).collect();
 
@@ -142,7 +104,7 @@ fn compare(nodes: [usize; 2], sensors: [usize; 2], settings: &str) -> (f64, f64)
     let spread_ray = |ray: &&Vec<(usize, f64)>| {
         let mut row = vec![0.0; n];
         ray.iter().for_each(|&(node, length)| row[node] = 1e-3 * length);
-        prior.apply(&row, 1.0)
+        prior.covariance(&row)
     };
     let gain: Vec<Vec<f64>> = rays.iter().map(spread_ray).collect();
     let system = rays.iter().flat_map(|ray| gain.iter().map(|row| 1e-3 * along(ray, row))).collect();
@@ -153,17 +115,17 @@ fn compare(nodes: [usize; 2], sensors: [usize; 2], settings: &str) -> (f64, f64)
 
     let settings =
         format!("noise.sigma={sigma} prior.parameter=slowness prior.std={STD} prior.length={length} {settings}");
-    let outcome = invert(survey.job(&times, &settings), &pool).unwrap();
+    let outcome = invert(survey.job(&times, &settings), &Forgetting::new()).unwrap();
     let (mut ratios, mut errors) = (Vec::new(), 0.0);
-    for (node, prior_variance) in prior.diagonal().into_iter().enumerate() {
+    for (node, mean) in mean.iter().enumerate() {
         let column: Vec<f64> = gain.iter().map(|row| row[node]).collect();
         let mut solved = column.clone();
         system.solve(&mut solved);
-        let exact = (prior_variance - dot(&column, &solved)).sqrt();
+        let exact = (STD * STD - dot(&column, &solved)).sqrt();
         let (centre, spread) =
             mean_and_std(outcome.particles.iter().map(|particle| 1e3 / f64::from(particle.velocity[node])));
         ratios.push(spread / exact);
-        errors += ((centre - mean[node]) / exact).powi(2) / n as f64;
+        errors += ((centre - mean) / exact).powi(2) / n as f64;
     }
     let (ratio, error) = (quantile(ratios, 0.5), errors.sqrt());
     println!("{n} unknowns, {} picks: spread / exact {ratio:.3}, error of the mean {error:.2} spreads", rays.len());

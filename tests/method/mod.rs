@@ -1,11 +1,13 @@
 //! The inversion against independent truth: a literal Algorithm 1, closed-form posteriors, MCMC and field data.
 
+mod faults;
 mod gaussian;
+mod layers;
 mod literal;
 mod options;
 mod posterior;
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use rayon::prelude::*;
 use steinray_common::Result;
@@ -17,7 +19,7 @@ use steinray_common::outcome::Outcome;
 use steinray_common::picks::{PickRow, PickTable};
 use steinray_common::random::{Purpose, Stream};
 use steinray_common::settings::{Eikonal, Settings};
-use steinray_common::task::{Shared, Task, Update};
+use steinray_common::task::{Array, Shared, Task, Update};
 use steinray_master::inversion::Inversion;
 use steinray_master::pool::Pool;
 use steinray_worker::executor::Executor;
@@ -29,6 +31,31 @@ struct Direct(Executor);
 impl Direct {
     fn new() -> Self {
         Self(Executor::new(200 << 20))
+    }
+}
+
+/// The same, but like a real master it lets the worker forget each model that the job has done with.
+struct Forgetting(Direct, Mutex<Vec<Array>>);
+
+impl Forgetting {
+    fn new() -> Self {
+        Self(Direct::new(), Mutex::default())
+    }
+}
+
+impl Pool for Forgetting {
+    fn run(
+        &self,
+        geometry: &Arc<Shared<Geometry>>,
+        tasks: Vec<Task>,
+        done: &mut dyn FnMut(usize, Update),
+    ) -> Result<()> {
+        let mut held = self.1.lock().unwrap();
+        held.extract_if(.., |model| Arc::strong_count(model) == 1).for_each(|model| self.0.0.forget(model.id));
+        held.extend(tasks.iter().map(|task| task.slowness.clone()));
+        held.sort_by_key(|model| model.id);
+        held.dedup_by_key(|model| model.id);
+        self.0.run(geometry, tasks, done)
     }
 }
 

@@ -35,7 +35,8 @@ fn penalty_rules_change_the_path_but_not_the_weighted_answer() {
         assert!(0.0 < least && least < greatest, "{rule}: each source has its own penalty");
         let apart = relative_difference(velocity(&outcome), velocity(&fixed)) / change;
         // The residual rules settle on far larger penalties, which take many more sweeps to arrive.
-        assert!(rule != "spectral" || apart < 0.02, "{rule}: {apart}");
+        println!("{rule}: {apart}");
+        assert!(apart < if rule == "spectral" { 0.02 } else { 0.3 }, "{rule}: {apart}");
         assert!((outcome.particles[0].chi2 / fixed.particles[0].chi2 - 1.0).abs() < 0.15, "{rule}");
     }
 }
@@ -150,7 +151,8 @@ fn noise_delays_and_blunders_are_found_without_being_asked_for() {
     assert!(spoilt.fit.iter().enumerate().all(|(pick, fit)| (fit.trust < 0.1) == (pick % 23 == 0)));
     let miss = |source: usize| {
         let (mean, std) = mean_and_std(spoilt.particles.iter().map(|particle| particle.delays[source]));
-        assert!((mean - delay(source)).abs() < 4.0 * std, "source {source}: {mean} +- {std}");
+        // The deviation must be well under the delay itself, or any estimate would pass.
+        assert!(std < 2e-4 && (mean - delay(source)).abs() < 4.0 * std, "source {source}: {mean} +- {std}");
         (mean - delay(source)).abs()
     };
     assert!(quantile((0..16).map(miss), 0.5) < 1.5e-4);

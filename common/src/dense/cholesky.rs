@@ -18,7 +18,8 @@ impl Cholesky {
     /// Factors `matrix` + `shift` I, or returns `None` if that is not positive definite.
     pub fn of(mut matrix: Mat<f64>, shift: f64) -> Option<Self> {
         (0..matrix.nrows()).for_each(|k| matrix[(k, k)] += shift);
-        let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<f64>(matrix.nrows(), Par::Seq, Default::default()));
+        let mut scratch =
+            MemBuffer::new(cholesky_in_place_scratch::<f64>(matrix.nrows(), Par::Seq, Default::default()));
         let stack = MemStack::new(&mut scratch);
         cholesky_in_place(matrix.as_mut(), Default::default(), Par::Seq, stack, Default::default()).ok()?;
         Some(Self { lower: matrix })

@@ -28,7 +28,17 @@ pub fn outer_product(a: MatRef<'_, f64>) -> Mat<f64> {
     use BlockStructure::{Rectangular, TriangularLower};
     let mut out = Mat::zeros(a.nrows(), a.nrows());
     let lower = out.as_mut();
-    triangular::matmul(lower, TriangularLower, Accum::Replace, a, Rectangular, a.transpose(), Rectangular, 1.0, Par::Seq);
+    triangular::matmul(
+        lower,
+        TriangularLower,
+        Accum::Replace,
+        a,
+        Rectangular,
+        a.transpose(),
+        Rectangular,
+        1.0,
+        Par::Seq,
+    );
     for column in 0..out.ncols() {
         (0..column).for_each(|row| out[(row, column)] = out[(column, row)]);
     }

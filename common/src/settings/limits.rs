@@ -1,6 +1,6 @@
 //! The values that each setting may take.
 
-use super::{Choice, Depth, Keyword, PerAxis, Settings, Start};
+use super::{Choice, Depth, Interfaces, Keyword, PerAxis, Settings, Start};
 use crate::{Error, Result};
 
 /// Beyond any physical value, and far enough inside `f32` that squares stay finite.
@@ -42,6 +42,8 @@ impl Settings {
         let start =
             !matches!(prior.start, Some(Start::Gradient { v0, gradient }) if !(positive(v0) && finite(gradient)));
         let range = prior.velocity_range.is_none_or(|[low, high]| positive(low) && positive(high) && low < high);
+        let interfaces = !matches!(&prior.interfaces, Some(Interfaces::Counts(counts))
+            if counts.items().iter().max().is_none_or(|&most| most > Interfaces::MOST));
         let rules = [
             ("version", self.version != Some(0), "1 or more"),
             ("input.dimension", matches!(input.dimension, None | Some(2 | 3)), "2 or 3"),
@@ -72,6 +74,7 @@ impl Settings {
             ("prior.tikhonov", not_negative(prior.tikhonov), WEIGHT),
             ("prior.sparsity", not_negative(prior.sparsity), WEIGHT),
             ("prior.velocity_range", range, "two positive velocities in m/s, the lower first"),
+            ("prior.interfaces", interfaces, "\"auto\", a number from 0 to 3, or a list of such numbers"),
             ("validate.holdout", self.validate.holdout != 1, "0, or 2 or more: 1 would withhold every pick"),
         ];
         match rules.into_iter().find(|(_, holds, _)| !holds) {

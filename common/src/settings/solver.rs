@@ -65,7 +65,7 @@ pub struct SolverSettings {
 
     /// For `mcmc`.
     pub chains: Option<usize>,
-    /// For `mcmc`: Metropolis steps of each chain in one iteration.
+    /// Metropolis steps in one iteration: of each chain for `mcmc`, and of each particle in the transport of layered ground.
     pub steps: Option<usize>,
 }
 
@@ -86,7 +86,7 @@ impl SolverSettings {
             ("cycle", self.cycle, 1, MOST_ITERATIONS),
             ("inner", self.inner, 1, 10_000),
             ("chains", self.chains, 2, 256),
-            ("steps", self.steps, 20, 10_000_000),
+            ("steps", self.steps, 1, 10_000_000),
         ];
         for (key, value, least, most) in counts {
             if let Some(value) = value.filter(|value| !(least..=most).contains(value)) {

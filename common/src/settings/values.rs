@@ -85,6 +85,8 @@ pub enum Auto {
 impl Interfaces {
     pub const AUTO: Self = Self::Word(Auto::Auto);
 
+    pub const SMOOTH: Self = Self::Counts(List::One(0));
+
     /// First arrivals seldom tell more than three apart.
     pub const MOST: usize = 3;
 

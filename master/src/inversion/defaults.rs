@@ -12,7 +12,7 @@ use crate::gathers::Gathers;
 use crate::model::{Model, Nodes};
 use crate::plan::{DEFAULT_PARTICLES, Plan};
 use crate::pool::Pool;
-use crate::problem::is_withheld;
+use crate::tune::Family;
 use crate::{mcmc, tune};
 
 /// The penalty as a share of the largest eigenvalue of J J': at first if it is to grow, and if it is not.
@@ -32,27 +32,41 @@ pub(super) fn check(plan: &Plan) -> Result<()> {
     if flat && solver.method != Method::Map {
         return Err(Error::setting("prior.std", "error bars need a prior; give prior.std or prior.tv a value"));
     }
-    let nodes = plan.domain.model_grid().count();
-    if solver.method == Method::Mcmc && nodes > mcmc::MOST_UNKNOWNS {
-        let problem = format!("mcmc is for up to {} unknowns and this grid has {nodes}; use svgd", mcmc::MOST_UNKNOWNS);
+    check_chain_size(plan, &plan.job.settings)
+}
+
+/// Delays count too, so this is asked again once the picks have chosen whether there are any.
+fn check_chain_size(plan: &Plan, Settings { noise, prior, solver, .. }: &Settings) -> Result<()> {
+    let has_delays = noise.statics.unwrap_or(noise.statics_std.is_some());
+    let (nodes, delays) = (plan.start.len(), if has_delays { plan.survey.sensors().count() } else { 0 });
+    if solver.method == Method::Mcmc && prior.interfaces.is_none() && nodes + delays > mcmc::MOST_UNKNOWNS {
+        let most = mcmc::MOST_UNKNOWNS;
+        let problem =
+            format!("mcmc is for up to {most} unknowns and this job has {nodes} nodes and {delays} delays; use svgd");
         return Err(Error::setting("solver.method", problem));
     }
     Ok(())
 }
 
-/// The job's settings with nothing left open, and notes on what was chosen. Resolving them again changes nothing.
-pub(super) fn resolve(plan: &Plan, pool: &dyn Pool) -> Result<(Settings, Vec<String>)> {
+/// The job's settings with nothing left open, notes on what was chosen, and any families of layered ground.
+/// Resolving the settings again changes nothing.
+pub(super) fn resolve(plan: &Plan, pool: &dyn Pool) -> Result<(Settings, Vec<String>, Vec<Family>)> {
     let (mut settings, survey) = (plan.job.settings.clone(), &plan.survey);
     let swap = *settings.solver.swap.insert(settings.solver.swaps(survey));
-    let mut notes = tune::resolve(plan, &mut settings, pool)?;
+    let (mut notes, families) = tune::resolve(plan, &mut settings, pool)?;
+    check_chain_size(plan, &settings)?;
     if swap {
         notes.push(format!("Solving from the {} receivers, by reciprocity.", survey.receivers.len()));
     }
-    schedule(&mut settings.solver, plan.domain.layered);
 
     // The delays' unit follows from the penalty, so they cannot yet take part.
     let gathers = Gathers::new(plan, &settings, 0..survey.picks.len(), None);
     let radius = typical_radius(plan, &settings, &gathers, pool)?;
+    if settings.prior.interfaces.is_some() {
+        layered_schedule(&mut settings.solver, &gathers);
+        return Ok((settings, notes, families));
+    }
+    schedule(&mut settings.solver, plan.domain.layered);
     let solver = &mut settings.solver;
     let delta = *solver.delta.get_or_insert(if solver.anneal == Some(true) { ANNEALED_DELTA } else { STEADY_DELTA });
     let alpha = *solver.alpha.get_or_insert(tune::rounded(delta * radius));
@@ -60,9 +74,43 @@ pub(super) fn resolve(plan: &Plan, pool: &dyn Pool) -> Result<(Settings, Vec<Str
         solver.transport_alpha.get_or_insert(tune::rounded(TRANSPORT_DELTA * radius).max(alpha));
     }
     if solver.wave.is_none() && solver.method == Method::Svgd {
-        solver.wave = Some(batch(&gathers, solver));
+        solver.wave = Some(batch(&gathers, solver, 64.0));
     }
-    Ok((settings, notes))
+    Ok((settings, notes, families))
+}
+
+/// Gauss-Newton steps need fewer iterations than ADMM's, and the search has already found each family's mode.
+fn layered_schedule(solver: &mut SolverSettings, gathers: &Gathers) {
+    let iterations =
+        *solver.iterations.get_or_insert(if solver.method == Method::Mcmc { 30 } else { 8 });
+    let cycle = *solver.cycle.get_or_insert(iterations);
+    solver.tolerance.get_or_insert(0.01);
+    solver.sweeps.get_or_insert(12);
+    let lead_in = iterations.min(if gathers.order.len() > tune::MOST_LAYERED_PICKS {
+        (gathers.order.len() / tune::MOST_LAYERED_PICKS + 2).min(10)
+    } else {
+        1
+    });
+    match solver.method {
+        Method::Map => solver.lead_in = None,
+        Method::Svgd => {
+            solver.particles.get_or_insert(DEFAULT_PARTICLES);
+            solver.warm_up.get_or_insert(cycle - cycle / 7);
+            solver.lead_in.get_or_insert(lead_in);
+            solver.initial_spread.get_or_insert(1.0);
+            solver.bandwidth.get_or_insert(0.25);
+            solver.steps.get_or_insert(2);
+            solver.wave = solver.wave.or(Some(batch(gathers, solver, 250.0)));
+        }
+        Method::Mcmc => {
+            solver.particles.get_or_insert(2000);
+            let chains = *solver.chains.get_or_insert(8);
+            solver.wave.get_or_insert(chains);
+            solver.steps.get_or_insert(400);
+            solver.warm_up.get_or_insert(iterations / 3);
+            solver.lead_in.get_or_insert(lead_in);
+        }
+    }
 }
 
 fn schedule(solver: &mut SolverSettings, layered: bool) {
@@ -108,7 +156,7 @@ fn schedule(solver: &mut SolverSettings, layered: bool) {
 fn typical_radius(plan: &Plan, settings: &Settings, gathers: &Gathers, pool: &dyn Pool) -> Result<f64> {
     let model = Model::new(vec![Box::new(Nodes::new(plan.start.len(), &settings.prior))], &plan.domain, &[]);
     let slowness = model.shared_slowness(&settings.prior.parameter.of_model(&plan.start));
-    let weigh = |&pick: &usize| match is_withheld(settings, pick) {
+    let weigh = |&pick: &usize| match plan.withheld[pick] {
         true => 0.0,
         false => 1.0 / settings.noise.level(plan.survey.picks[pick].error),
     };
@@ -139,9 +187,10 @@ fn typical_radius(plan: &Plan, settings: &Settings, gathers: &Gathers, pool: &dy
 }
 
 /// As many particles as fit `BATCH_BYTES`, evened out. It depends on the job alone, never on the workers at hand.
-fn batch(gathers: &Gathers, solver: &SolverSettings) -> usize {
+/// A particle takes `node_bytes` for each node on the master.
+fn batch(gathers: &Gathers, solver: &SolverSettings, node_bytes: f64) -> usize {
     let (grid, particles) = (gathers.geometry.domain.model_grid(), solver.particles.unwrap_or(1));
-    let mut bytes = 64.0 * grid.count() as f64;
+    let mut bytes = node_bytes * grid.count() as f64;
     for gather in gathers.geometry.gathers.iter().filter(|_| solver.sweeps > Some(1)) {
         let cells =
             |to: &[f64; 3]| grid.axes().map(|k| (to[k] - gather.source[k]).abs() / grid.spacing[k]).sum::<f64>() + 2.0;

@@ -111,8 +111,9 @@ fn inner_products(positions: ArrayView2<'_, f64>) -> Mat<f64> {
         let values: Vec<f64> = chunk.iter().copied().collect();
         outer_product(MatRef::from_row_major_slice(&values, count, chunk.ncols()))
     };
-    let of_span =
-        |span: ArrayView2<'_, f64>| span.axis_chunks_iter(Axis(1), CHUNK).map(of_chunk).fold(Mat::zeros(count, count), sum);
+    let of_span = |span: ArrayView2<'_, f64>| {
+        span.axis_chunks_iter(Axis(1), CHUNK).map(of_chunk).fold(Mat::zeros(count, count), sum)
+    };
     let spans: Vec<ArrayView2<'_, f64>> = positions.axis_chunks_iter(Axis(1), SPAN).collect();
     spans.into_par_iter().map(of_span).collect::<Vec<_>>().into_iter().fold(Mat::zeros(count, count), sum)
 }

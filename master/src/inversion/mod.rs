@@ -2,6 +2,7 @@
 
 mod defaults;
 mod kernel;
+mod layered;
 mod monitor;
 mod nodal;
 mod outcome;
@@ -19,7 +20,10 @@ use crate::model::Layout;
 use crate::nodal::Nodal;
 use crate::plan::Plan;
 use crate::pool::Pool;
+use crate::problem::Problem;
 use crate::solver::Solver;
+use layered::{Ensemble, Layered};
+use monitor::Sample;
 use nodal::{Particle, paper};
 use schedule::Stage;
 
@@ -33,6 +37,10 @@ pub struct State {
     warnings: Vec<String>,
     /// What the particles' numbers stand for. `None` in a state of the first release.
     layout: Option<Layout>,
+    /// A checksum of the grid and of the order of the picks. `None` likewise.
+    geometry: Option<u32>,
+    /// In layered ground. Otherwise it is empty, and the next two are used.
+    ensemble: Ensemble,
     /// One until the lead-in ends.
     particles: Vec<Particle>,
     chains: Option<Chains>,
@@ -52,6 +60,8 @@ pub struct State {
     position: usize,
     /// The iteration at which the data multipliers last moved.
     last_ascent: usize,
+    /// At the end of the last annealed stage: see `Nodal::slack`.
+    slack: Option<f64>,
     history: Vec<Diagnostics>,
 }
 
@@ -62,7 +72,11 @@ impl State {
         self.position += 1;
         let waiting =
             solver.multipliers == Multipliers::Outer && paper::multipliers_due(solver, &self.history, self.last_ascent);
-        if solver.stop_early && solver.method != Method::Mcmc && !waiting && monitor::stage_settled(solver, &self.history) {
+        if solver.stop_early
+            && solver.method != Method::Mcmc
+            && !waiting
+            && monitor::stage_settled(solver, &self.history)
+        {
             while self.position < solver.iterations && Stage::at(solver, self.position) == stage {
                 self.position += 1;
             }
@@ -70,9 +84,63 @@ impl State {
     }
 }
 
+/// A job with every setting resolved, by what its unknowns are.
+enum Posterior {
+    Nodal(Box<Nodal>),
+    Layered(Box<Layered>),
+}
+
+impl Posterior {
+    fn new(plan: &Plan, settings: Settings, state: &State) -> Self {
+        match settings.prior.interfaces {
+            None => Self::Nodal(Box::new(Nodal::new(plan, settings))),
+            Some(_) => Self::Layered(Box::new(Layered::new(plan, settings, &state.ensemble.families))),
+        }
+    }
+
+    fn problem(&self) -> &Problem {
+        match self {
+            Self::Nodal(nodal) => &nodal.problem,
+            Self::Layered(layered) => &layered.problem,
+        }
+    }
+
+    fn layout(&self) -> Layout {
+        match self {
+            Self::Nodal(nodal) => nodal.model.layout(),
+            Self::Layered(layered) => layered.layout(),
+        }
+    }
+
+    /// Whether a stored state is one of this posterior.
+    fn owns(&self, state: &State) -> bool {
+        let fits = match self {
+            Self::Nodal(nodal) => nodal.fits(state),
+            Self::Layered(layered) => layered.fits(&state.ensemble),
+        };
+        let gathers = &self.problem().gathers;
+        fits && state.trust.len() == gathers.order.len()
+            && state.layout.as_ref().is_none_or(|layout| *layout == self.layout())
+            && state.geometry.is_none_or(|checksum| checksum == gathers.checksum())
+    }
+
+    /// The share of nodes that lie at a bound, over the samples.
+    fn pinned(&self, samples: &[Sample<'_>]) -> f64 {
+        let Self::Nodal(nodal) = self else { return 0.0 };
+        samples.iter().map(|sample| nodal.prior.share_at_bounds(sample.x)).sum::<f64>() / samples.len() as f64
+    }
+
+    fn samples<'a>(&'a self, state: &'a State) -> Vec<Sample<'a>> {
+        match self {
+            Self::Nodal(nodal) => nodal.samples(state),
+            Self::Layered(layered) => layered.samples(&state.ensemble),
+        }
+    }
+}
+
 pub struct Inversion {
     plan: Plan,
-    nodal: Option<Nodal>,
+    posterior: Option<Posterior>,
     state: State,
 }
 
@@ -88,53 +156,59 @@ impl Inversion {
         job.settings = state.settings.clone().unwrap_or(job.settings);
         let plan = Plan::new(job)?;
         defaults::check(&plan)?;
-        let nodal = state.settings.clone().map(|settings| Nodal::new(&plan, settings));
-        if let Some(nodal) = &nodal {
-            let same_layout = state.layout.as_ref().is_none_or(|layout| *layout == nodal.model.layout());
-            if !same_layout || !nodal.fits(&state) {
-                return Err(Error::Damaged("the checkpoint does not belong to this job".into()));
-            }
+        let posterior = state.settings.clone().map(|settings| Posterior::new(&plan, settings, &state));
+        if posterior.as_ref().is_some_and(|posterior| !posterior.owns(&state)) {
+            return Err(Error::Damaged("the checkpoint does not belong to this job".into()));
         }
-        Ok(Self { plan, nodal, state })
+        Ok(Self { plan, posterior, state })
     }
 
     /// Runs one iteration, or one of the steps that prepare for the first, which report nothing.
     /// After an error the state is partly updated, and must not be stored.
     pub fn step(&mut self, pool: &dyn Pool) -> Result<Option<Diagnostics>> {
-        let Some(nodal) = &self.nodal else { return self.begin(pool).map(|()| None) };
-        let (problem, state) = (&nodal.problem, &mut self.state);
+        let Some(posterior) = &self.posterior else { return self.begin(pool).map(|()| None) };
+        let (problem, state) = (posterior.problem(), &mut self.state);
         if state.led < problem.solver.lead_in {
-            nodal.lead_in(state, pool)?;
+            match posterior {
+                Posterior::Nodal(nodal) => nodal.lead_in(state, pool)?,
+                Posterior::Layered(layered) => layered.lead_in(state, pool)?,
+            }
             state.led += 1;
             return Ok(None);
         }
-        let diagnostics = nodal.iterate(state, &self.plan, pool)?;
+        let diagnostics = match posterior {
+            Posterior::Nodal(nodal) => nodal.iterate(state, &self.plan, pool)?,
+            Posterior::Layered(layered) => layered.iterate(state, &self.plan, pool)?,
+        };
         state.history.push(diagnostics.clone());
         state.advance_schedule(&problem.solver);
-        let pinned = state.particles.iter().map(|particle| nodal.prior.share_at_bounds(&particle.x)).sum::<f64>();
-        monitor::check_divergence(problem, state, pinned / state.particles.len() as f64)?;
+        monitor::check_divergence(problem, state, posterior.pinned(&posterior.samples(state)))?;
         Ok(Some(diagnostics))
     }
 
-    /// Chooses what the job left open, and sets up the first model.
+    /// Chooses what the job left open, and sets up the first models.
     fn begin(&mut self, pool: &dyn Pool) -> Result<()> {
-        let (settings, notes) = defaults::resolve(&self.plan, pool)?;
-        let nodal = Nodal::new(&self.plan, settings.clone());
-        self.state = State {
-            settings: Some(settings),
+        let (settings, notes, families) = defaults::resolve(&self.plan, pool)?;
+        let mut state = State {
+            settings: Some(settings.clone()),
             notes: [self.notes(), notes].concat(),
             warnings: self.plan.warnings.clone(),
-            layout: Some(nodal.model.layout()),
             trust: vec![1.0; self.plan.survey.picks.len()],
             ..State::default()
         };
-        nodal.begin(&mut self.state, &self.plan, pool)?;
-        self.nodal = Some(nodal);
+        state.ensemble.families = families;
+        let posterior = Posterior::new(&self.plan, settings, &state);
+        (state.layout, state.geometry) = (Some(posterior.layout()), Some(posterior.problem().gathers.checksum()));
+        match &posterior {
+            Posterior::Nodal(nodal) => nodal.begin(&mut state, &self.plan, pool)?,
+            Posterior::Layered(layered) => layered.begin(&mut state, pool)?,
+        }
+        (self.state, self.posterior) = (state, Some(posterior));
         Ok(())
     }
 
     pub fn finished(&self) -> bool {
-        self.nodal.as_ref().is_some_and(|nodal| self.state.position >= nodal.problem.solver.iterations)
+        self.posterior.as_ref().is_some_and(|posterior| self.state.position >= posterior.problem().solver.iterations)
     }
 
     pub fn state(&self) -> &State {
@@ -142,7 +216,11 @@ impl Inversion {
     }
 
     pub fn extend(&mut self, more_iterations: usize) {
-        let Some(Nodal { problem, .. }) = &mut self.nodal else { return };
+        let problem = match &mut self.posterior {
+            Some(Posterior::Nodal(nodal)) => &mut nodal.problem,
+            Some(Posterior::Layered(layered)) => &mut layered.problem,
+            None => return,
+        };
         problem.solver.iterations = problem.solver.iterations.saturating_add(more_iterations).min(MOST_ITERATIONS);
         problem.settings.solver.iterations = Some(problem.solver.iterations);
         self.state.settings = Some(problem.settings.clone());
@@ -150,6 +228,6 @@ impl Inversion {
 
     /// What was assumed and chosen so far. The list only grows.
     pub fn notes(&self) -> Vec<String> {
-        if self.nodal.is_some() { &self.state.notes } else { &self.plan.notes }.clone()
+        if self.posterior.is_some() { &self.state.notes } else { &self.plan.notes }.clone()
     }
 }

@@ -19,6 +19,8 @@ const WINDOW: usize = 3;
 /// A particle or a chain, as diagnostics and results see it.
 pub(super) struct Sample<'a> {
     pub model: &'a Model,
+    /// In layered ground.
+    pub family: Option<usize>,
     pub x: &'a [f64],
     pub predicted: &'a [f64],
     /// For each subproblem. Empty where the iteration has no penalty.
@@ -29,7 +31,7 @@ pub(super) struct Sample<'a> {
 
 impl<'a> Sample<'a> {
     pub fn new(model: &'a Model, x: &'a [f64], predicted: &'a [f64]) -> Self {
-        Self { model, x, predicted, penalty: &[], residuals: ParticleDiagnostics::default() }
+        Self { model, family: None, x, predicted, penalty: &[], residuals: ParticleDiagnostics::default() }
     }
 }
 

@@ -6,41 +6,74 @@ use steinray_common::dense::{add_scaled, mean_and_std};
 use steinray_common::job::Job;
 use steinray_common::outcome::{Fit, Outcome, Particle};
 use steinray_common::settings::{Method, Transport};
+use steinray_common::structure::Structure;
 
-use super::Inversion;
 use super::monitor::{self, Sample};
-use crate::nodal::Nodal;
+use super::schedule::opening;
+use super::{Inversion, Posterior};
+use crate::mcmc::convergence;
 use crate::pool::Pool;
+
+/// The most by which a settled layered ensemble's objectives exceed their expected rise: see `Layered::excess`.
+const MOST_EXCESS: f64 = 0.35;
+
+/// The most that a settled nodal job would still move: see `Nodal::slack`.
+const MOST_SLACK: f64 = 0.25;
 
 impl Inversion {
     /// The result so far, with the times of the last linearisation. `None` before the first iteration.
     pub fn snapshot(&self) -> Option<Outcome> {
-        let nodal = self.nodal.as_ref().filter(|_| !self.state.history.is_empty())?;
-        Some(Outcome { finished: false, ..self.assemble(nodal, &nodal.samples(&self.state), self.state.coverage.clone()) })
+        let posterior = self.posterior.as_ref().filter(|_| !self.state.history.is_empty())?;
+        let outcome = self.assemble(posterior, &posterior.samples(&self.state), self.state.coverage.clone());
+        Some(Outcome { finished: false, ..outcome })
     }
 
     /// The result, with times solved for in the final models and the rays of their mean.
     pub fn outcome(&self, pool: &dyn Pool) -> Result<Outcome> {
-        let nodal = self.nodal.as_ref().ok_or_else(|| steinray_common::Error::input("the job has not begun"))?;
-        let (Nodal { problem, model, .. }, solver) = (nodal, &nodal.problem.solver);
-        let models: Vec<&[f64]> = match &self.state.chains {
-            Some(chains) => chains.samples(solver.particles),
-            None => self.state.particles.iter().map(|particle| &particle.x[..]).collect(),
-        };
-        let mut mean = vec![0.0; models[0].len()];
-        models.iter().for_each(|x| add_scaled(&mut mean, 1.0 / models.len() as f64, x));
-        let coverage = problem.gathers.cover(pool, model.shared_slowness(&mean))?.1;
-        let mut predicted = Vec::new();
-        for batch in models.chunks(solver.batch.max(32)) {
-            predicted.extend(problem.gathers.predict(pool, &batch.iter().map(|x| (model, *x)).collect::<Vec<_>>())?);
+        let posterior =
+            self.posterior.as_ref().ok_or_else(|| steinray_common::Error::input("the job has not begun"))?;
+        let (problem, mut samples) = (posterior.problem(), posterior.samples(&self.state));
+        let draws: Vec<&Vec<f64>> = self.draws().into_iter().flatten().collect();
+        if let (count @ 1.., Sample { model, family, .. }) = (problem.solver.particles.min(draws.len()), &samples[0]) {
+            samples = (0..count)
+                .map(|k| Sample { family: *family, ..Sample::new(model, draws[k * draws.len() / count], &[]) })
+                .collect();
         }
-        let samples: Vec<Sample<'_>> =
-            models.iter().zip(&predicted).map(|(x, times)| Sample::new(model, x, times)).collect();
-        Ok(self.assemble(nodal, &samples, coverage))
+
+        // Families have different unknowns, so the mean is that of the largest.
+        let largest =
+            samples.chunk_by(|a, b| a.family == b.family).max_by_key(|family| family.len()).unwrap_or_default();
+        let mut mean = vec![0.0; largest[0].x.len()];
+        largest.iter().for_each(|sample| add_scaled(&mut mean, 1.0 / largest.len() as f64, sample.x));
+        let coverage = problem.gathers.cover(pool, largest[0].model.shared_slowness(&mean))?.1;
+
+        let mut predicted = Vec::new();
+        for batch in samples.chunks(problem.solver.batch.max(32)) {
+            let each: Vec<_> =
+                batch.iter().map(|sample| (sample.model, sample.model.without_grid_error(sample.x))).collect();
+            predicted.extend(
+                problem.gathers.predict(pool, &each.iter().map(|(model, x)| (*model, &x[..])).collect::<Vec<_>>())?,
+            );
+        }
+        samples.iter_mut().zip(&predicted).for_each(|(sample, times)| sample.predicted = times);
+        Ok(self.assemble(posterior, &samples, coverage))
     }
 
-    fn assemble(&self, nodal: &Nodal, samples: &[Sample<'_>], coverage: Vec<f32>) -> Outcome {
-        let (problem, plan, trust) = (&nodal.problem, &self.plan, &self.state.trust);
+    /// For `mcmc`: each chain's draws after burn-in.
+    fn draws(&self) -> Vec<&[Vec<f64>]> {
+        self.state.chains.as_ref().map_or_else(|| self.state.ensemble.draws(), |chains| chains.draws())
+    }
+
+    fn assemble(&self, posterior: &Posterior, samples: &[Sample<'_>], coverage: Vec<f32>) -> Outcome {
+        let (problem, plan, trust) = (posterior.problem(), &self.plan, &self.state.trust);
+        let families = &self.state.ensemble.families;
+        let structure = |sample: &Sample<'_>| {
+            let (family, own) = (sample.family?, sample.model.structure(sample.x, &coverage));
+            // A borehole that met the bedrock has said which interface that is.
+            let is_drilled = plan.job.files.contacts.iter().any(|contact| contact.interface.is_none());
+            let bedrock = if is_drilled { families[family].recipe.strata.bedrock() } else { own.bedrock };
+            Some(Structure { family, bedrock, ..own })
+        };
         let particle = |sample: &Sample<'_>| Particle {
             velocity: sample.model.velocity(sample.x),
             delays: sample.model.sensor_delays(sample.x),
@@ -58,8 +91,8 @@ impl Inversion {
             domain: plan.domain.clone(),
             start: plan.start.iter().map(|&velocity| velocity as f32).collect(),
             particles: samples.par_iter().map(particle).collect(),
-            families: Vec::new(),
-            structures: Vec::new(),
+            families: families.iter().map(|family| family.recipe.family(family.share)).collect(),
+            structures: samples.par_iter().filter_map(structure).collect(),
             coverage,
             fit,
             history: self.state.history.clone(),
@@ -69,21 +102,32 @@ impl Inversion {
             warnings: self.state.warnings.clone(),
             seconds: 0.0,
         };
-        self.judge(nodal, samples, &mut outcome);
+        self.judge(posterior, samples, &mut outcome);
         outcome
     }
 
     /// Says whether the run settled, and warns of whatever makes its result less than it seems.
-    fn judge(&self, Nodal { problem, prior, .. }: &Nodal, samples: &[Sample<'_>], outcome: &mut Outcome) {
+    fn judge(&self, posterior: &Posterior, samples: &[Sample<'_>], outcome: &mut Outcome) {
+        let problem = posterior.problem();
         let (solver, count) = (&problem.solver, samples.len() as f64);
         let mut warn = |applies: bool, warning: String| outcome.warnings.extend(applies.then_some(warning));
-        if let Some(chains) = &self.state.chains {
-            let (mixed, report) = chains.convergence();
+        if solver.method == Method::Mcmc {
+            let (mixed, report) = convergence::judge(&self.draws());
             warn(!mixed, format!("The chains have not settled ({report}). Raise solver.steps."));
             outcome.notes.push(format!("MCMC: {report}."));
             outcome.settled = mixed;
         } else {
-            outcome.settled = monitor::settled(solver, &self.state.history);
+            outcome.settled = match posterior {
+                Posterior::Layered(layered) if solver.method == Method::Svgd => {
+                    let chance = 2.0 / (problem.fitted().count() as f64 * count).sqrt() * 3.0;
+                    self.state.position.min(solver.warm_up) > opening(solver)
+                        && layered.excess(&self.state.ensemble) < MOST_EXCESS + chance
+                }
+                _ => {
+                    monitor::settled(solver, &self.state.history)
+                        && self.state.slack.is_none_or(|slack| slack < MOST_SLACK)
+                }
+            };
             let what = if solver.method == Method::Map { "model" } else { "ensemble" };
             let advice = "misfit or spread was still changing, or there were too few iterations to tell";
             warn(!outcome.settled, format!("The {what} has not settled: {advice}. Raise solver.iterations."));
@@ -94,7 +138,7 @@ impl Inversion {
         warn(
             chi2 > 1.5 + chance,
             format!(
-                "The picks are not fitted to their noise (chi-square {chi2:.2}), so any error bars are too narrow. \
+                "The picks are not fitted to their noise (each model's chi-square is about {chi2:.2}), so any error bars are too narrow. \
                  Try more iterations, a finer grid, noise.robust, noise.statics or a larger noise.sigma."
             ),
         );
@@ -111,7 +155,7 @@ impl Inversion {
             solver.method == Method::Svgd && solver.transport != Transport::Stochastic,
             "This transport has no noise term, so its error bars are not calibrated.".into(),
         );
-        let pinned = samples.iter().map(|sample| prior.share_at_bounds(sample.x)).sum::<f64>() / count;
+        let pinned = posterior.pinned(samples);
         warn(pinned > 0.15, format!("{:.0}% of nodes lie at the limits of prior.velocity_range.", 100.0 * pinned));
     }
 }

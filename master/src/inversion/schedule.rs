@@ -38,9 +38,19 @@ impl Stage {
     }
 }
 
+pub(super) fn is_last_of_stage(solver: &Solver, position: usize) -> bool {
+    position + 1 == solver.iterations || Stage::at(solver, position + 1) != Stage::at(solver, position)
+}
+
 /// Iterations over which the ensemble is opened out. All at once, it would bend the rays beyond the linearisation.
 pub(super) fn opening(solver: &Solver) -> usize {
-    if solver.has_initial { 1 } else { (solver.warm_up / 4).clamp(1, 8) }
+    if solver.has_initial {
+        1
+    } else if solver.is_layered {
+        (solver.warm_up / 3).clamp(1, 3)
+    } else {
+        (solver.warm_up / 4).clamp(1, 8)
+    }
 }
 
 /// How an iteration departs from the stated problem's penalty and noise.

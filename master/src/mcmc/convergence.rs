@@ -3,8 +3,24 @@
 use statrs::distribution::{ContinuousCDF, Normal};
 use steinray_common::dense::{dot, mean_and_std, quantile};
 
+/// Whether every unknown has mixed over these chains of draws, and the figures that say so.
+pub(crate) fn judge(chains: &[&[Vec<f64>]]) -> (bool, String) {
+    let Some(first) = chains.first().filter(|draws| draws.len() >= 8) else {
+        return (false, "no draws after burn-in yet".into());
+    };
+    let (mut worst_rhat, mut least_size) = (0.0, f64::INFINITY);
+    for unknown in 0..first[0].len() {
+        let traces: Vec<Vec<f64>> =
+            chains.iter().map(|draws| draws.iter().map(|draw| draw[unknown]).collect()).collect();
+        let (rhat, size) = rhat_and_effective_size(&traces);
+        (worst_rhat, least_size) = (rhat.max(worst_rhat), size.min(least_size));
+    }
+    let report = format!("largest split R-hat {worst_rhat:.3}, least effective sample size {least_size:.0}");
+    (worst_rhat < 1.02 && least_size >= 400.0, report)
+}
+
 /// For one unknown's equally long traces. R-hat is the worse of that for the draws and for their folded values.
-pub(super) fn rhat_and_effective_size(traces: &[Vec<f64>]) -> (f64, f64) {
+fn rhat_and_effective_size(traces: &[Vec<f64>]) -> (f64, f64) {
     let length = traces[0].len() / 2;
     let draws: Vec<f64> = traces.iter().flat_map(|trace| &trace[..2 * length]).copied().collect();
     let median = quantile(draws.iter().copied(), 0.5);

@@ -3,7 +3,7 @@
 //! The first proposal has the Gauss-Newton shape. It adapts to the pooled chains during burn-in only, so the draws
 //! that are kept come from one fixed kernel.
 
-mod convergence;
+pub(crate) mod convergence;
 
 use serde::{Deserialize, Serialize};
 use steinray_common::dense::{Cholesky, View, add_scaled, dot, gram};
@@ -19,7 +19,7 @@ use crate::robust;
 pub(crate) const MOST_UNKNOWNS: usize = 400;
 
 /// Draws kept from each chain in an iteration.
-const KEPT: usize = 40;
+pub(crate) const KEPT: usize = 40;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Chains {
@@ -64,7 +64,7 @@ impl Chains {
         let factor = Cholesky::new(covariance.clone(), 0.0).ok_or_else(unconstrained)?.factor();
         let start = |chain: usize| {
             let mut x = propose(mode, &factor, 2.0, &mut Stream::new(solver.seed, Purpose::Chain, chain, 0));
-            model.clip(&mut x);
+            prior.reflect(&mut x);
             x
         };
         let models: Vec<Vec<f64>> = (0..solver.chains).map(start).collect();
@@ -94,7 +94,8 @@ impl Chains {
                 let cost = prior.cost(&x);
                 proposals.extend(cost.is_finite().then_some((index, x, cost)));
             }
-            let predicted = problem.gathers.predict(pool, &proposals.iter().map(|p| (model, &p.1[..])).collect::<Vec<_>>())?;
+            let predicted =
+                problem.gathers.predict(pool, &proposals.iter().map(|p| (model, &p.1[..])).collect::<Vec<_>>())?;
             let mut accepted = 0.0;
             for ((index, x, cost), predicted) in proposals.into_iter().zip(predicted) {
                 let (chain, cost) = (&mut self.chains[index], cost + likelihood_cost(problem, &predicted));
@@ -137,29 +138,9 @@ impl Chains {
         self.chains.iter().map(|chain| (&chain.x[..], &chain.predicted[..]))
     }
 
-    /// At most `count` of the draws after burn-in, evenly spaced; before any, where the chains stand.
-    pub fn samples(&self, count: usize) -> Vec<&[f64]> {
-        let draws: Vec<&[f64]> =
-            self.chains.iter().flat_map(|chain| &chain.draws[self.burnt..]).map(Vec::as_slice).collect();
-        match count.min(draws.len()) {
-            0 => self.current().map(|(x, _)| x).collect(),
-            count => (0..count).map(|k| draws[k * draws.len() / count]).collect(),
-        }
-    }
-
-    /// Whether every unknown has mixed, and the figures that say so.
-    pub fn convergence(&self) -> (bool, String) {
-        if self.chains[0].draws.len() < self.burnt + 8 {
-            return (false, "no draws after burn-in yet".into());
-        }
-        let (mut worst_rhat, mut least_size) = (0.0, f64::INFINITY);
-        for unknown in 0..self.chains[0].x.len() {
-            let trace = |chain: &Chain| chain.draws[self.burnt..].iter().map(|draw| draw[unknown]).collect();
-            let (rhat, size) = convergence::rhat_and_effective_size(&self.chains.iter().map(trace).collect::<Vec<_>>());
-            (worst_rhat, least_size) = (rhat.max(worst_rhat), size.min(least_size));
-        }
-        let report = format!("largest split R-hat {worst_rhat:.3}, least effective sample size {least_size:.0}");
-        (worst_rhat < 1.02 && least_size >= 400.0, report)
+    /// Each chain's draws after burn-in.
+    pub fn draws(&self) -> Vec<&[Vec<f64>]> {
+        self.chains.iter().map(|chain| &chain.draws[self.burnt..]).collect()
     }
 }
 

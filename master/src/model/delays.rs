@@ -32,6 +32,7 @@ impl Delays {
 impl Part for Delays {
     fn groups(&self) -> Vec<Group> {
         let group = |end: usize| Group {
+            bounds: [f64::NEG_INFINITY, f64::INFINITY],
             std: self.std[end] / self.unit[end],
             ..Group::normal(Self::NAMES[end], self.counts[end], 0.0, self.unit[end])
         };

@@ -25,7 +25,7 @@ impl Part for Nodes {
         vec![Group { std: f64::INFINITY, bounds, ..Group::normal(Self::NAME, self.count, 0.0, 1.0) }]
     }
 
-    fn act(&self, values: &[f64], medium: &mut Medium) {
+    fn act(&self, values: &[f64], medium: &mut Medium<'_>) {
         medium.slowness = values.iter().map(|&value| self.parameter.slowness(value)).collect();
     }
 }

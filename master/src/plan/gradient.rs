@@ -31,7 +31,7 @@ pub struct Path {
     /// The mean depth of the ground or the seafloor at the ends.
     pub datum: f64,
     /// The height of water under the two ends together, and its velocity.
-    water: Option<(f64, f64)>,
+    pub water: Option<(f64, f64)>,
 }
 
 /// Makes the paths of a survey's picks.

@@ -10,6 +10,7 @@ use steinray_common::words::significant;
 use steinray_common::{Error, Result};
 
 use super::gradient::{FASTEST_ROCK, Gradient, paths};
+use super::strata::Strata;
 use super::terrain::Terrain;
 
 /// The most nodes of an automatic grid in 2D and in 3D, and the most nodes times gathers, so that a run at the
@@ -22,6 +23,9 @@ const MARGIN: f64 = 2.0;
 
 /// The fewest cells along an automatic grid's longest side.
 const FEWEST_CELLS: f64 = 40.0;
+
+/// Rows above the first interface, where the cells need not be too flat for that.
+const CELLS_IN_COVER: f64 = 8.0;
 
 pub struct Layout {
     /// As floats, since a job can ask for more than an integer holds.
@@ -49,14 +53,17 @@ struct Extent {
     solid: bool,
     /// Whether a grid may start at 0 vertically, although the ground is lower.
     zero_is_top: bool,
+    /// The depth of the first interface, if the ground seems to have one.
+    cover: f64,
 }
 
 impl Layout {
-    pub fn new(job: &Job, survey: &Survey, terrain: &Terrain, fitted: Gradient) -> Result<Self> {
+    /// `strata` are the flat layers that fit a surface survey of layered ground, and empty for any other job.
+    pub fn new(job: &Job, survey: &Survey, terrain: &Terrain, fitted: Gradient, strata: &[Strata]) -> Result<Self> {
         let settings = &job.settings.grid;
         let given = Given::new(job, survey)?;
         let zero_is_top = survey.frame.vertical == Vertical::Depth || shapes(job).next().is_some();
-        let extent = Extent::new(survey, terrain, fitted, zero_is_top);
+        let extent = Extent::new(survey, terrain, fitted, strata, zero_is_top);
         let layered = settings.layered.unwrap_or_else(|| is_single_well(survey));
         let spacing = match (given.spacing, given.nodes) {
             (Some(spacing), _) => spacing,
@@ -121,7 +128,7 @@ impl Given {
 }
 
 impl Extent {
-    fn new(survey: &Survey, terrain: &Terrain, fitted: Gradient, zero_is_top: bool) -> Self {
+    fn new(survey: &Survey, terrain: &Terrain, fitted: Gradient, strata: &[Strata], zero_is_top: bool) -> Self {
         let sensors = [X, Y, Z].map(|axis| bounds(survey.sensors().map(|sensor| sensor[axis])));
         let solid = survey.dimension == 3;
         let at =
@@ -135,10 +142,15 @@ impl Extent {
 
         // Rays dive to about a third of their offset, unless the rock there would be faster than any known.
         let rock_ends = if fitted.v0 < FASTEST_ROCK { (FASTEST_ROCK - fitted.v0) / fitted.gradient } else { f64::MAX };
+        let simplest = Strata::simplest(strata);
+        let layered_dive = simplest.map_or(f64::INFINITY, |strata| 2.5 * strata.ray_depth);
+        let cover = simplest.and_then(|strata| strata.depths.first().copied()).unwrap_or(f64::INFINITY);
         let (mut bottom, mut longest) = (sensors[Z][1], 0.0_f64);
         for path in survey.picks.iter().map(paths(survey, terrain)) {
             let (ray, deeper) = (fitted.ray_depth(&path), path.depths[0].max(path.depths[1]));
             let dive = (ray + 0.05 * (ray - deeper)).max(path.offset / 3.0).min(rock_ends.max(path.offset / 5.0));
+            // Layers keep the rays shallower than a gradient does.
+            let dive = dive.min(layered_dive.max(path.offset / 4.5));
             bottom = bottom.max(path.datum + dive).max(lowest_datum + dive / 3.0);
             longest = longest.max(path.distance);
         }
@@ -146,7 +158,7 @@ impl Extent {
         if sensors[Z][0] - lowest_ground > longest {
             top = sensors[Z][0] - 0.15 * longest;
         }
-        Self { sensors, top, bottom, solid, zero_is_top }
+        Self { sensors, top, bottom, solid, zero_is_top, cover }
     }
 
     /// The first and last coordinate to cover along `axis`, margins aside.
@@ -180,6 +192,15 @@ impl Extent {
                 (false, true) => (h, h),
                 // The step in velocity at the seafloor is placed only to within a cell.
                 (false, false) if is_marine => (h, h / 4.0),
+                // An interface is placed only to within part of a cell, so the cover above it is given several.
+                (false, false) if self.cover < CELLS_IN_COVER * h / 2.0 => (
+                    h,
+                    significant(
+                        (self.cover / CELLS_IN_COVER)
+                            .max(h / if self.solid { 4.0 } else { 5.0 }),
+                        2,
+                    ),
+                ),
                 (false, false) => (h, h / 2.0),
             };
             let spacing = [across, across, down];

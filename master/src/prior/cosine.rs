@@ -61,6 +61,34 @@ impl Cosine {
         self.transform(values, true);
     }
 
+    /// The variance at each node of a field whose modes are independent, with these variances.
+    pub fn node_variances(&self, variances: &[f64]) -> Vec<f64> {
+        // The square of a cosine is a constant plus the cosine of twice the wavenumber, which may alias.
+        let mut modes = variances.to_vec();
+        for &(axis, _) in &self.axes {
+            let n = self.grid.nodes[axis];
+            for mut lane in self.along(axis, &mut modes).lanes_mut(Axis(1)) {
+                let old = lane.to_owned();
+                lane.fill(0.0);
+                lane[0] = old.sum() / scale(0, n);
+                for k in (1..n).filter(|k| 2 * k != n) {
+                    let (doubled, sign) = if 2 * k < n { (2 * k, 1.0) } else { (2 * (n - k), -1.0) };
+                    lane[doubled] += sign * old[k] / scale(doubled, n);
+                }
+                lane /= n as f64;
+            }
+        }
+        self.inverse(&mut modes);
+        modes
+    }
+
+    /// The grid's values as an array: the slower axes together, `axis`, and the faster axes together.
+    fn along<'a>(&self, axis: usize, values: &'a mut [f64]) -> ArrayViewMut3<'a, f64> {
+        let (length, stride) = (self.grid.nodes[axis], self.grid.strides()[axis]);
+        let shape = (self.grid.count() / (length * stride), length, stride);
+        ArrayViewMut3::from_shape(shape, values).expect("there is a value for each node")
+    }
+
     /// The modes of one row of a Jacobian.
     pub fn of_sparse(&self, (columns, values): (&[u32], &[f32])) -> Vec<f64> {
         let mut row = vec![0.0; self.grid.count()];
@@ -70,12 +98,8 @@ impl Cosine {
     }
 
     fn transform(&self, values: &mut [f64], inverse: bool) {
-        let values = &mut values[..self.grid.count()];
         for (axis, method) in &self.axes {
-            // The slower axes together, this axis, and the faster axes together.
-            let (length, stride) = (self.grid.nodes[*axis], self.grid.strides()[*axis]);
-            let shape = (values.len() / (length * stride), length, stride);
-            let array = ArrayViewMut3::from_shape(shape, &mut *values).expect("the shape is the grid's");
+            let array = self.along(*axis, values);
             match method {
                 Method::Matrix(matrix) => by_matrix(if inverse { matrix.transpose() } else { matrix.as_ref() }, array),
                 Method::Fast(plan) => by_fft(plan.as_ref(), array, inverse),

@@ -1,7 +1,8 @@
 //! The prior of a model whose first part is the nodes: a Gaussian term, proximal terms, and bounds.
 //!
-//! "Modes" are the nodes' cosine coefficients, followed by the other parts' unknowns as they are. Every quadratic term
-//! is diagonal in them.
+//! "Modes" are the cosine coefficients of (x - x0) / `taper` at the nodes, followed by the other parts' unknowns as they
+//! are. P is diagonal in them. So are the penalties if the taper is 1; otherwise the same diagonals overstate them near
+//! the sides, which shortens the steps there and leaves the answer as it is.
 
 mod cosine;
 pub(crate) mod differences;
@@ -31,6 +32,8 @@ pub(crate) struct Prior {
     /// The sum of beta L'L over the splits, for each mode.
     pub curvature: Vec<f64>,
     pub splits: Vec<Split>,
+    /// For each node: what evens out the Gaussian term's variance. Empty without that term.
+    taper: Vec<f64>,
     nodes: usize,
     bounds: [f64; 2],
     /// The variance of each mode, with every split replaced by a Gaussian of its typical stiffness.
@@ -44,12 +47,13 @@ impl Prior {
         let mut mean = settings.parameter.of_model(start);
         mean.resize(model.unknowns(), 0.0);
         let mean = Arc::new(mean);
-        let mut precision =
+        let (mut precision, taper) =
             match (settings.std.and_then(Choice::value), settings.length.as_ref().and_then(PerAxis::xyz)) {
                 (Some(std), Some(length)) => {
-                    matern::variances(&cosine, &grid, std, length).iter().map(|v| 1.0 / v).collect()
+                    let (variances, taper) = matern::evened(&cosine, &grid, std, length);
+                    (variances.iter().map(|variance| 1.0 / variance).collect(), taper)
                 }
-                _ => vec![0.0; nodes],
+                _ => (vec![0.0; nodes], Vec::new()),
             };
         precision.extend(&model.each(|group| group.std.powi(-2))[nodes..]);
 
@@ -63,7 +67,18 @@ impl Prior {
             add_quadratic(&mut curvature, split, split.beta, &roughness);
         }
         let bounds = model.groups[0].0.bounds;
-        Self { cosine, mean, precision, curvature, splits, nodes, bounds, variance }
+        Self { cosine, mean, precision, curvature, splits, taper, nodes, bounds, variance }
+    }
+
+    /// Mirrors each node that is beyond a bound to just within it. A chain that started on a bound could not move.
+    pub fn reflect(&self, x: &mut [f64]) {
+        let ([low, high], margin) = (self.bounds, 1e-9 * (self.bounds[1] - self.bounds[0]));
+        for x in &mut x[..self.nodes] {
+            let mirrored = 2.0 * x.clamp(low, high) - *x;
+            let within =
+                if (low..=high).contains(&mirrored) { mirrored } else { low + (*x - low).rem_euclid(high - low) };
+            *x = within.clamp(low + margin, high - margin);
+        }
     }
 
     /// The share of nodes at or beyond a bound.
@@ -75,18 +90,21 @@ impl Prior {
     /// The modes of x - x0.
     pub fn modes(&self, x: &[f64]) -> Vec<f64> {
         let mut modes: Vec<f64> = x.iter().zip(self.mean.iter()).map(|(x, mean)| x - mean).collect();
+        modes.iter_mut().zip(&self.taper).for_each(|(offset, taper)| *offset /= taper);
         self.cosine.forward(&mut modes);
         modes
     }
 
     /// Turns a gradient with respect to x into one with respect to the modes.
     pub fn gradient_to_modes(&self, gradient: &mut [f64]) {
+        gradient.iter_mut().zip(&self.taper).for_each(|(gradient, taper)| *gradient *= taper);
         self.cosine.forward(gradient);
     }
 
     /// Turns a change of the modes into the change of x.
     pub fn move_from_modes(&self, change: &mut [f64]) {
         self.cosine.inverse(change);
+        change.iter_mut().zip(&self.taper).for_each(|(change, taper)| *change *= taper);
     }
 
     /// The negative log prior, up to a constant; infinite outside the bounds.
@@ -134,7 +152,9 @@ impl Prior {
         if !self.splits.is_empty() {
             self.gradient_to_modes(&mut field);
         }
-        for ((mode, perturbation), variance) in field.iter_mut().zip(self.perturbation(seed, particle, 1.0)).zip(&self.variance) {
+        for ((mode, perturbation), variance) in
+            field.iter_mut().zip(self.perturbation(seed, particle, 1.0)).zip(&self.variance)
+        {
             *mode = (*mode + perturbation) * variance;
         }
         self.move_from_modes(&mut field);
@@ -183,12 +203,16 @@ mod tests {
     }
 
     #[test]
-    fn matern_draws_have_the_stated_spread_and_a_precision_to_match() {
+    fn matern_draws_have_the_stated_deviation_everywhere_and_a_precision_to_match() {
         let length = Some(PerAxis::Each(vec![4.0, 2.0]));
         let prior = prior([40, 1, 20], PriorSettings { std: Some(Choice::Value(0.3)), length, ..Default::default() });
-        let draws: Vec<Vec<f64>> = (0..200).map(|particle| prior.draw(7, particle)).collect();
-        let variance = draws.iter().map(|draw| dot(draw, draw)).sum::<f64>() / (200.0 * 800.0);
+        let draws: Vec<Vec<f64>> = (0..2000).map(|particle| prior.draw(7, particle)).collect();
+        let variance = draws.iter().map(|draw| dot(draw, draw)).sum::<f64>() / (2000.0 * 800.0);
         assert!((variance.sqrt() / 0.3 - 1.0).abs() < 0.03, "{variance}");
+        for (place, node) in [("corner", 0), ("centre", 10 * 40 + 20), ("base", 19 * 40 + 20)] {
+            let (_, std) = mean_and_std(draws.iter().map(|draw| draw[node]));
+            assert!((std / 0.3 - 1.0).abs() < 0.05, "{place}: {std}");
+        }
         let (cost, _) = mean_and_std(draws.iter().map(|draw| prior.cost(draw)));
         assert!((cost / 400.0 - 1.0).abs() < 0.02, "{cost}");
     }

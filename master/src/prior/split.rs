@@ -148,7 +148,10 @@ impl Split {
 
     /// Standard normals scaled into a perturbation whose variance is `stiffness`, which repeats along them.
     pub fn perturbation(&self, mut normals: Vec<f64>, stiffness: &[f64], amplitude: f64) -> Vec<f64> {
-        normals.iter_mut().zip(stiffness.iter().cycle()).for_each(|(perturbation, value)| *perturbation *= amplitude * value.sqrt());
+        normals
+            .iter_mut()
+            .zip(stiffness.iter().cycle())
+            .for_each(|(perturbation, value)| *perturbation *= amplitude * value.sqrt());
         if self.on_differences() {
             differences::clear_edges(&self.grid, &mut normals);
         }

@@ -6,8 +6,8 @@ use steinray_common::settings::{Choice, Parameter, PerAxis, Settings};
 use steinray_common::task::SparseRows;
 use steinray_common::{Error, Result};
 
-use super::Open;
 use super::evidence::{Basis, Errors, Process, Scales, Solution};
+use super::{DELAY_EVIDENCE, Noise, Open};
 use crate::gathers::Gathers;
 use crate::model::{Model, Nodes};
 use crate::plan::Plan;
@@ -20,15 +20,9 @@ const MOST_PICKS: usize = 1000;
 
 const ROUNDS: usize = 12;
 
-/// The evidence, in nats, that delays must add to be worth having.
-const DELAY_EVIDENCE: f64 = 4.0;
-
 pub(super) struct Found {
     pub scales: Scales,
-    /// The picks are better explained with shot and receiver delays.
-    pub delays: bool,
-    /// The picks have gross outliers among them.
-    pub blunders: bool,
+    pub noise: Noise,
     /// The mean size of a node's differences to the next nodes, under the Gaussian prior found.
     pub typical_step: f64,
 }
@@ -96,8 +90,9 @@ pub(super) fn run(plan: &Plan, settings: &Settings, open: Open, pool: &dyn Pool)
             if settings.noise.statics.is_none() && open.delay_std {
                 scales = search.with_delays_if_earned(&point, &directions);
             }
-            let (delays, typical_step) = (scales[Scales::SHOT] > 0.0, typical_step(&basis, &scales));
-            return Ok(Found { scales, delays, blunders, typical_step });
+            let delay_std = Some([scales[Scales::SHOT], scales[Scales::RECEIVER]]).filter(|std| std[0] > 0.0);
+            let noise = Noise { factor: scales[Scales::NOISE], delay_std, blunders };
+            return Ok(Found { scales, noise, typical_step: typical_step(&basis, &scales) });
         }
         fit.step_towards(&search.process.coefficients(&scales, &point.solution), &basis, &scales, &errors, pool)?;
 
@@ -111,7 +106,7 @@ pub(super) fn run(plan: &Plan, settings: &Settings, open: Open, pool: &dyn Pool)
 
 impl Fit {
     fn new(plan: &Plan, settings: &Settings, pool: &dyn Pool) -> Result<Self> {
-        let gathers = Gathers::new(plan, settings, super::subset(plan, settings, MOST_PICKS).into_iter(), None);
+        let gathers = Gathers::new(plan, settings, super::subset(plan, settings, MOST_PICKS, false).into_iter(), None);
         let nodes = Box::new(Nodes::new(plan.start.len(), &settings.prior));
         let model = Model::new(vec![nodes], &plan.domain, &gathers.order);
         let start = settings.prior.parameter.of_model(&plan.start);
@@ -139,7 +134,14 @@ impl Fit {
     }
 
     /// The Gauss-Newton step to the coefficients `goal`, shortened to where the objective is least.
-    fn step_towards(&mut self, goal: &[f64], basis: &Basis, scales: &Scales, errors: &Errors, pool: &dyn Pool) -> Result<()> {
+    fn step_towards(
+        &mut self,
+        goal: &[f64],
+        basis: &Basis,
+        scales: &Scales,
+        errors: &Errors,
+        pool: &dyn Pool,
+    ) -> Result<()> {
         let mut step = goal.to_vec();
         add_scaled(&mut step, -1.0, &self.coefficients(basis, &self.x));
         let step = basis.field(&step);
@@ -212,10 +214,7 @@ fn set_out(
     if let Some([horizontal, _, vertical]) = prior.length.as_ref().and_then(PerAxis::xyz) {
         (scales.0[Scales::HORIZONTAL], scales.0[Scales::VERTICAL]) = (horizontal, vertical);
     }
-    // With one shot, or one pick to a receiver, a delay cannot be told from the model or from the noise.
-    let survey = &plan.survey;
-    let redundant = survey.picks.len() >= 2 * survey.sources.len().max(survey.receivers.len());
-    let delays = noise.statics.unwrap_or(redundant || noise.statics_std.is_some());
+    let delays = super::tries_delays(plan, noise);
     let delay_std = noise.statics_std.unwrap_or([delay.centre; 2]).map(|std| if delays { std } else { 0.0 });
     scales.0[Scales::SHOT..].copy_from_slice(&delay_std);
 
@@ -245,7 +244,9 @@ impl Search<'_> {
         let near = near.filter(|near| near.scales.length() == scales.length());
         let signal = near.map_or_else(|| self.process.signal(scales.length()).into(), |near| near.signal.clone());
         let solution = self.process.solve(self.errors, &scales, &signal)?;
-        let prior_cost = |(scale, hyperprior): (&f64, &Hyperprior)| 0.5 * ((scale / hyperprior.centre).ln() / hyperprior.width).powi(2);
+        let prior_cost = |(scale, hyperprior): (&f64, &Hyperprior)| {
+            0.5 * ((scale / hyperprior.centre).ln() / hyperprior.width).powi(2)
+        };
         let cost = solution.cost
             + scales.0.iter().zip(self.hyperpriors).filter(|(scale, _)| **scale > 0.0).map(prior_cost).sum::<f64>();
         Some(Point { scales, signal, solution, cost })
@@ -281,7 +282,9 @@ impl Search<'_> {
     /// The scales of `point` if its delays add enough evidence, and otherwise the best scales without them.
     fn with_delays_if_earned(&self, point: &Point, directions: &[[f64; 6]]) -> Scales {
         let plain = (point.scales[Scales::SHOT] > 0.0).then(|| self.without_delays(point, directions)).flatten();
-        plain.filter(|plain| plain.solution.cost < point.solution.cost + DELAY_EVIDENCE).map_or(point.scales, |p| p.scales)
+        plain
+            .filter(|plain| plain.solution.cost < point.solution.cost + DELAY_EVIDENCE)
+            .map_or(point.scales, |p| p.scales)
     }
 
     fn without_delays(&self, with: &Point, directions: &[[f64; 6]]) -> Option<Point> {

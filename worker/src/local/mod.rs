@@ -9,6 +9,7 @@ mod penalty;
 
 use steinray_common::dense::{Cholesky, add_scaled, dot};
 use steinray_common::settings::PenaltyRule;
+use steinray_common::task::RIGID;
 use steinray_common::{Error, Result};
 
 pub(crate) use jacobian::{Jacobian, parameter_rows};
@@ -19,7 +20,8 @@ pub(crate) struct Subproblem {
     pub penalty: f64,
     /// The largest eigenvalue of A A', if a rule needed it.
     pub radius: f64,
-    factor: Cholesky,
+    /// `None` if the penalty is `RIGID`, beside which A A' is nothing.
+    factor: Option<Cholesky>,
 }
 
 impl Subproblem {
@@ -30,6 +32,9 @@ impl Subproblem {
         rule: Option<(PenaltyRule, f64)>,
         drive: impl FnOnce(&Jacobian, &[f64]) -> Vec<f64>,
     ) -> Result<Self> {
+        if rule.is_none() && penalty >= RIGID {
+            return Ok(Self { jacobian, penalty, radius: 0.0, factor: None });
+        }
         let gram = jacobian.gram();
         let (mut penalty, mut radius) = (penalty, 0.0);
         if let Some((rule, delta)) = rule {
@@ -39,7 +44,7 @@ impl Subproblem {
         let factor = Cholesky::new(gram, penalty).ok_or_else(|| {
             Error::Diverged("a source's system is singular to rounding; raise solver.delta or solver.alpha".into())
         })?;
-        Ok(Self { jacobian, penalty, radius, factor })
+        Ok(Self { jacobian, penalty, radius, factor: Some(factor) })
     }
 
     /// Advances `dual`, and returns the squared change of the local update.
@@ -53,13 +58,16 @@ impl Subproblem {
         // Solving for the change of y spares keeping A A' beside its factor.
         add_scaled(&mut misfit, -self.penalty, dual);
         let mut change = misfit.clone();
-        self.factor.solve(&mut change);
+        match &self.factor {
+            Some(factor) => factor.solve(&mut change),
+            None => change.iter_mut().for_each(|change| *change /= self.penalty),
+        }
         add_scaled(dual, 1.0, &change);
         (dot(&change, &misfit) - self.penalty * dot(&change, &change)).max(0.0)
     }
 
     pub fn bytes(&self) -> usize {
-        self.jacobian.bytes() + 8 * self.jacobian.picks().pow(2)
+        self.jacobian.bytes() + self.factor.as_ref().map_or(0, |_| 8 * self.jacobian.picks().pow(2))
     }
 }
 

@@ -49,9 +49,10 @@ impl Iteration<'_> {
     /// Advances `particles`, the first of which has index `first`. Returns the kernel's last bandwidth, or 0.
     pub fn advance(&self, pool: &dyn Pool, first: usize, particles: &mut [Particle]) -> Result<f64> {
         let Nodal { problem, model, .. } = self.nodal;
-        let slowness: Vec<Array> = particles.par_iter().map(|particle| model.shared_slowness(&particle.x)).collect();
-        let mut batch: Vec<Linearised<'_>> =
-            particles.par_iter_mut().enumerate().map(|(k, particle)| self.linearised(first + k, particle)).collect();
+        let (slowness, delays): (Vec<Array>, Vec<_>) =
+            particles.par_iter().map(|particle| model.evaluate(&particle.x)).unzip();
+        let linearised = |(k, (particle, delays))| self.linearised(first + k, particle, delays);
+        let mut batch: Vec<Linearised<'_>> = particles.par_iter_mut().zip(delays).enumerate().map(linearised).collect();
         let mut bandwidth = 0.0;
         for sweep in 0..self.sweeps {
             let tasks = batch.par_iter_mut().map(|one| self.tasks(one, sweep)).collect();
@@ -75,14 +76,14 @@ impl Iteration<'_> {
     }
 
     /// Makes a particle ready for the sweeps, and in the warm-up draws its own copy of the problem.
-    fn linearised<'a>(&self, index: usize, particle: &'a mut Particle) -> Linearised<'a> {
-        let Nodal { problem, model, prior, .. } = self.nodal;
+    fn linearised<'a>(&self, index: usize, particle: &'a mut Particle, delays: Vec<f64>) -> Linearised<'a> {
+        let Nodal { problem, prior, .. } = self.nodal;
         if self.variants.penalty_rule.is_none() && particle.penalty[0] != self.alpha {
             let scale = particle.penalty[0] / self.alpha;
             particle.dual.iter_mut().for_each(|y| *y *= scale);
             particle.penalty.fill(self.alpha);
         }
-        let (seed, delays) = (problem.solver.seed, model.pick_delays(&particle.x));
+        let seed = problem.solver.seed;
         let mut target = problem.gathers.observed.clone();
         add_scaled(&mut target, -1.0, &delays);
         let (mut perturbation, mut split_perturbations) = (Vec::new(), Vec::new());
@@ -93,7 +94,11 @@ impl Iteration<'_> {
             }
             perturbation = prior.perturbation(seed, index, *amplitude);
             for (k, (split, stiffness)) in prior.splits.iter().zip(stiffness).enumerate() {
-                split_perturbations.push(split.perturbation(prior.split_normals(seed, index, k), stiffness, *amplitude));
+                split_perturbations.push(split.perturbation(
+                    prior.split_normals(seed, index, k),
+                    stiffness,
+                    *amplitude,
+                ));
             }
         }
         let (origin, gradient) = (particle.x.clone(), Vec::new());

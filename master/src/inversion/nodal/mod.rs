@@ -8,13 +8,13 @@ mod transport;
 
 use rayon::prelude::*;
 use steinray_common::Result;
-use steinray_common::dense::norm;
+use steinray_common::dense::{mean_and_std, norm};
 use steinray_common::diagnostics::{Diagnostics, ParticleDiagnostics};
 use steinray_common::settings::Method;
 
 use super::State;
 use super::monitor::{self, Sample};
-use super::schedule::{Annealing, Stage, opening};
+use super::schedule::{Annealing, Stage, is_last_of_stage, opening};
 use crate::mcmc::Chains;
 use crate::nodal::Nodal;
 use crate::plan::Plan;
@@ -23,6 +23,9 @@ use crate::robust;
 use consensus::{Iteration, Motion};
 use paper::Variants;
 pub(super) use particle::Particle;
+
+/// Sweeps in the test of whether a stage has settled.
+const SLACK_SWEEPS: usize = 40;
 
 impl Nodal {
     /// Puts one particle at the start model.
@@ -71,7 +74,30 @@ impl Nodal {
         for (index, particles) in state.particles.chunks_mut(solver.batch).enumerate() {
             bandwidth = iteration.advance(pool, index * solver.batch, particles)?;
         }
+        if solver.anneal && stage != Stage::Transport && is_last_of_stage(solver, state.position) {
+            state.slack = Some(self.slack(state, iteration, pool)?);
+        }
         Ok(Diagnostics { bandwidth, ..monitor::diagnose(plan, &self.problem, state, &self.samples(state)) })
+    }
+
+    /// How far the particles would still go if the penalty let them, as a share of the scale that matters: the
+    /// ensemble's standard deviation, or for one model its distance from the start.
+    ///
+    /// Annealing ends with so large a penalty that nothing moves, settled or not. So copies of a few particles are
+    /// swept on at the first penalty. Their mean move is what counts, since each also follows its own rays' flips.
+    fn slack(&self, state: &State, last: Iteration<'_>, pool: &dyn Pool) -> Result<f64> {
+        let (solver, nodes) = (&self.problem.solver, self.problem.gathers.nodes());
+        let mut copies = state.particles[..state.particles.len().min(solver.batch).min(4)].to_vec();
+        let variants = Variants::new(solver, solver.alpha, solver.delta, false, false);
+        Iteration { alpha: solver.alpha, sweeps: SLACK_SWEEPS, variants, ..last }.advance(pool, 0, &mut copies)?;
+        let (mut moves, mut scales) = (0.0, 0.0);
+        for node in 0..nodes {
+            moves +=
+                mean_and_std(copies.iter().zip(&state.particles).map(|(new, old)| new.x[node] - old.x[node])).0.powi(2);
+            let (mean, std) = mean_and_std(state.particles.iter().map(|particle| particle.x[node]));
+            scales += if state.particles.len() > 1 { std * std } else { (mean - self.prior.mean[node]).powi(2) };
+        }
+        Ok((moves / scales.max(1e-12 * nodes as f64)).sqrt())
     }
 
     fn motion(&self, state: &State, stage: Stage) -> Motion {
@@ -121,7 +147,8 @@ impl Nodal {
         let gathers = &self.problem.gathers;
         let fits = |particle: &Particle| {
             [particle.x.len(), particle.last_move.len()] == [self.model.unknowns(); 2]
-                && [particle.dual.len(), particle.multiplier.len(), particle.predicted.len()] == [gathers.order.len(); 3]
+                && [particle.dual.len(), particle.multiplier.len(), particle.predicted.len()]
+                    == [gathers.order.len(); 3]
                 && particle.penalty.len() == gathers.subproblems()
                 && particle.splits.iter().map(|split| split.u.len()).eq(self.prior.splits.iter().map(|s| s.entries()))
         };
@@ -135,7 +162,13 @@ impl Nodal {
         state.start_chi2.min(misfit / self.prior.proximal_cost(&self.prior.mean).max(f64::MIN_POSITIVE))
     }
 
-    fn iteration(&self, state: &mut State, motion: Motion, annealing: Annealing, step_multipliers: bool) -> Iteration<'_> {
+    fn iteration(
+        &self,
+        state: &mut State,
+        motion: Motion,
+        annealing: Annealing,
+        step_multipliers: bool,
+    ) -> Iteration<'_> {
         let (problem, solver) = (&self.problem, &self.problem.solver);
         let predictions: Vec<&[f64]> = state.particles.iter().map(|particle| &particle.predicted[..]).collect();
         state.trust = problem.trust(&predictions);

@@ -98,7 +98,8 @@ pub(super) fn transport(nodal: &Nodal, kernel: &Kernel, batch: &mut [Linearised<
         damping.sum = damping.largest;
     }
     let hessian: Vec<f64> = damping.hessian(nodal).collect();
-    let preconditioned = |one: &Linearised<'_>| one.gradient.iter().zip(&hessian).map(|(g, h)| g / h).collect::<Vec<_>>();
+    let preconditioned =
+        |one: &Linearised<'_>| one.gradient.iter().zip(&hessian).map(|(g, h)| g / h).collect::<Vec<_>>();
     let own_steps: Vec<f64> = batch.par_iter().map(|one| norm(&preconditioned(one))).collect();
     kernel.drift(Linearised::gradients(batch), |k| hessian[k]);
     batch.par_iter_mut().zip(own_steps).for_each(|(one, own_step)| {

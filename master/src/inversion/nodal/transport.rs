@@ -18,7 +18,13 @@ use crate::inversion::kernel::Kernel;
 use crate::nodal::Nodal;
 
 /// Replaces each particle's gradient by its move, and returns the kernel's h. `sweep` keys the noise.
-pub(super) fn moves(nodal: &Nodal, batch: &mut [Linearised<'_>], xi: f64, damping: Damping, sweep: usize) -> Result<f64> {
+pub(super) fn moves(
+    nodal: &Nodal,
+    batch: &mut [Linearised<'_>],
+    xi: f64,
+    damping: Damping,
+    sweep: usize,
+) -> Result<f64> {
     let solver = &nodal.problem.solver;
     let (kernel, first) = (Kernel::new(to_modes(nodal, batch), solver.bandwidth), batch[0].index);
     if matches!(solver.transport, Transport::Paper | Transport::Printed) {
@@ -26,7 +32,9 @@ pub(super) fn moves(nodal: &Nodal, batch: &mut [Linearised<'_>], xi: f64, dampin
     } else {
         let (step, hessian) = (xi / kernel.crowding(), damping.hessian(nodal).collect::<Vec<f64>>());
         kernel.drift(Linearised::gradients(batch), |_| 1.0);
-        batch.par_iter_mut().for_each(|one| one.gradient.iter_mut().zip(&hessian).for_each(|(phi, h)| *phi *= step / h));
+        batch
+            .par_iter_mut()
+            .for_each(|one| one.gradient.iter_mut().zip(&hessian).for_each(|(phi, h)| *phi *= step / h));
         if solver.transport == Transport::Stochastic {
             let stream = |chunk, chunks| Stream::new(solver.seed, Purpose::Transport, first, sweep * chunks + chunk);
             kernel.add_noise(Linearised::gradients(batch), 2.0 * step, |k| hessian[k].sqrt().recip(), stream)?;

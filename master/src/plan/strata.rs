@@ -1,0 +1,273 @@
+//! Flat layers fitted to all the picks, with times in closed form. They suggest a grid, and start each family's fit.
+
+use std::collections::BTreeMap;
+
+use faer::Mat;
+use serde::{Deserialize, Serialize};
+use steinray_common::dense::{Cholesky, add_scaled, dot, outer_product, quantile};
+use steinray_common::survey::bounds;
+
+use super::gradient::{FASTEST_ROCK, Gradient, Path};
+
+/// Each unit is cut into so many slabs of constant velocity.
+const SLABS: usize = 4;
+
+/// Velocity at burial d is `velocity * ((d + knee) / (depth + knee))^exponent`. An exponent of 1 is a linear gradient.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Trend {
+    pub depth: f64,
+    pub velocity: f64,
+    pub exponent: f64,
+    pub knee: f64,
+}
+
+impl Trend {
+    pub fn at(&self, depth: f64) -> f64 {
+        self.velocity * ((depth + self.knee) / (self.depth + self.knee)).powf(self.exponent)
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Strata {
+    /// From the top down.
+    pub units: Vec<Trend>,
+    /// Of the interfaces between them, below the ground.
+    pub depths: Vec<f64>,
+    /// The root mean square of the relative residuals.
+    pub misfit: f64,
+    /// How deep the rays go.
+    pub ray_depth: f64,
+}
+
+/// The exponent expected of the top unit, which compacts under its own weight, and of those below it.
+fn typical_exponent(unit: usize) -> f64 {
+    if unit == 0 { 0.27 } else { 0.15 }
+}
+
+impl Strata {
+    /// The index of the interface with the largest jump in velocity.
+    pub fn bedrock(&self) -> Option<usize> {
+        let jump = |k: usize| (self.units[k + 1].at(self.depths[k]) - self.units[k].at(self.depths[k])).abs();
+        (0..self.depths.len()).max_by(|&a, &b| jump(a).total_cmp(&jump(b)))
+    }
+
+    /// Of fits with more and more interfaces, the first that a further interface does not much improve.
+    pub fn simplest(fits: &[Self]) -> Option<&Self> {
+        let least = fits.iter().map(|fit| fit.misfit).fold(f64::INFINITY, f64::min);
+        fits.iter().find(|fit| fit.misfit <= 1.3 * least + 1e-3)
+    }
+
+    /// Velocities well beyond the slowest and the fastest unit of the simplest fit, for the bounds to take in.
+    pub fn extreme_velocities(fits: &[Self]) -> Vec<f64> {
+        let Some(fit) = Self::simplest(fits) else { return Vec::new() };
+        let [slowest, fastest] = bounds(fit.units.iter().map(|unit| unit.velocity));
+        vec![0.5 * slowest, (1.6 * fastest).min(fastest.max(FASTEST_ROCK / 1.2))]
+    }
+
+    /// The centre of the prior on a unit's trend. Flat layers mistake relief for gradients, so only smooth ground
+    /// keeps the fitted one.
+    pub fn prior_trend(&self, unit: usize) -> Trend {
+        match self.depths.get(unit.saturating_sub(1)) {
+            Some(&knee) => Trend { exponent: typical_exponent(unit), knee, ..self.units[unit] },
+            None => self.units[unit],
+        }
+    }
+}
+
+/// The survey reduced to one typical path for each offset and pair of depths.
+pub(super) struct Sounding {
+    paths: Vec<Path>,
+    longest: f64,
+    deepest: f64,
+    typical_time: f64,
+}
+
+/// A slab's top and bottom, and its slowness.
+type Slab = (f64, f64, f64);
+
+impl Sounding {
+    pub fn new(paths: impl Iterator<Item = Path>, fitted: Gradient) -> Self {
+        let paths: Vec<Path> = paths.collect();
+        let longest = bounds(paths.iter().map(|path| path.distance))[1];
+        let deepest = bounds(paths.iter().flat_map(|path| path.depths))[1];
+        let mut bins: BTreeMap<[i64; 3], Vec<Path>> = BTreeMap::new();
+        for path in paths {
+            let [upper, lower] = bounds(path.depths).map(|depth| 12.0 * depth / deepest.max(0.2 * longest));
+            let key = [6.0 * (path.distance / longest).ln() + 20.0 * path.distance / longest, upper, lower];
+            bins.entry(key.map(|value| value.floor() as i64)).or_default().push(path);
+        }
+        let median = |mut bin: Vec<Path>| {
+            bin.sort_by(|a, b| (a.time / fitted.time(a)).total_cmp(&(b.time / fitted.time(b))));
+            bin.swap_remove(bin.len() / 2)
+        };
+        let every = bins.len().div_ceil(200);
+        let paths: Vec<Path> = bins.into_values().step_by(every).map(median).collect();
+        Self { typical_time: quantile(paths.iter().map(|path| path.time), 0.5), paths, longest, deepest }
+    }
+
+    /// Whether rays cross the ground between buried sensors, rather than diving from its surface.
+    pub fn is_buried(&self) -> bool {
+        self.deepest > 0.3 * self.longest
+    }
+
+    /// The best of several starts, with so many interfaces.
+    pub fn fit(&self, interfaces: usize, fitted: Gradient) -> Strata {
+        let depths: Vec<f64> = match self.is_buried() {
+            true => [0.12, 0.3, 0.5, 0.7, 0.88].map(|share| share * self.deepest).to_vec(),
+            false => [0.006, 0.016, 0.04, 0.08, 0.15].map(|share| share * self.longest).to_vec(),
+        };
+        let nearest = self.paths.iter().min_by(|a, b| a.distance.total_cmp(&b.distance));
+        let slow =
+            nearest.filter(|path| path.water.is_none() && !self.is_buried()).map_or(fitted.v0, |p| p.distance / p.time);
+        let fast = fitted.velocity(if self.is_buried() { self.deepest } else { 0.12 * self.longest }).max(1.2 * slow);
+        let start = |chosen: u32| {
+            let mut parameters = vec![(0.05 * self.longest).ln()];
+            let mut tops = (0..depths.len()).filter(|k| chosen >> k & 1 == 1).map(|k| depths[k]);
+            let mut top = 0.0;
+            for unit in 0..=interfaces {
+                let rise = unit as f64 / interfaces.max(1) as f64;
+                parameters.extend([slow.ln() + rise * (fast / slow).ln(), self.exponent_prior(interfaces, unit).0]);
+                parameters.extend(tops.next().map(|depth| (depth - std::mem::replace(&mut top, depth)).ln()));
+            }
+            parameters
+        };
+        let starts = (0..1 << depths.len()).filter(|chosen: &u32| chosen.count_ones() as usize == interfaces);
+        let fits = starts.map(|chosen| self.descend(start(chosen)));
+        let (_, best) = fits.min_by(|a, b| a.0.total_cmp(&b.0)).expect("there are more trial depths than interfaces");
+        self.finish(&best)
+    }
+
+    /// The mean and the standard deviation of a unit's log exponent.
+    fn exponent_prior(&self, interfaces: usize, unit: usize) -> (f64, f64) {
+        if interfaces == 0 { (0.4f64.ln(), 1.5) } else { (typical_exponent(unit).ln(), 0.7) }
+    }
+
+    /// The parameters are logarithms: of the top unit's knee, then of each unit's top velocity, exponent and thickness.
+    fn strata(&self, parameters: &[f64]) -> Strata {
+        let (mut units, mut depths) = (Vec::new(), Vec::new());
+        for unit in parameters[1..].chunks(3) {
+            let depth = depths.last().copied().unwrap_or(0.0);
+            let knee = if units.is_empty() { parameters[0].exp() } else { depth };
+            units.push(Trend { depth, velocity: unit[0].exp(), exponent: unit[1].exp(), knee });
+            depths.extend(unit.get(2).map(|thickness| depth + thickness.exp()));
+        }
+        Strata { units, depths, misfit: 0.0, ray_depth: 0.0 }
+    }
+
+    /// From the top down. Those of the last unit thicken with depth.
+    fn slabs(&self, strata: &Strata) -> Vec<Slab> {
+        let mut slabs = Vec::new();
+        for (index, unit) in strata.units.iter().enumerate() {
+            let (count, power, bottom) = match strata.depths.get(index) {
+                Some(&bottom) => (SLABS, 1.3, bottom),
+                None => (3 * SLABS, 2.0, (self.longest / 3.0).max(self.deepest).max(1.5 * unit.depth)),
+            };
+            let edge = |k: usize| unit.depth + (bottom - unit.depth) * (k as f64 / count as f64).powf(power);
+            slabs.extend((0..count).map(|k| (edge(k), edge(k + 1), 1.0 / unit.at(0.5 * (edge(k) + edge(k + 1))))));
+        }
+        slabs
+    }
+
+    /// Each path's time, and the depth that it reaches.
+    fn arrivals(&self, slabs: &[Slab]) -> impl Iterator<Item = (f64, f64)> {
+        let vertical = |slowness: f64, along: f64| (slowness * slowness - along * along).max(0.0).sqrt();
+        // The intercept time of the head wave along each slab that is faster than all above it.
+        let intercept = |(k, &(top, _, along)): (usize, &Slab)| {
+            let delay =
+                slabs[..k].iter().map(|&(top, bottom, slowness)| 2.0 * (bottom - top) * vertical(slowness, along));
+            slabs[..k].iter().all(|slab| slab.2 > along).then(|| (delay.sum::<f64>(), along, top))
+        };
+        let head_waves: Vec<(f64, f64, f64)> = slabs.iter().enumerate().filter_map(intercept).collect();
+        self.paths.iter().map(move |path| {
+            let [upper, lower] = bounds(path.depths);
+            if lower > 0.1 * path.offset {
+                // A straight ray, given a little thickness so that its time is smooth in an interface's depth.
+                let (upper, lower) = (upper - 0.02 * self.deepest, lower + 0.02 * self.deepest);
+                let within = |slab: &Slab| (slab.1.min(lower) - slab.0.max(upper)).max(0.0);
+                let mean =
+                    slabs.iter().map(|slab| within(slab) * slab.2).sum::<f64>() / slabs.iter().map(within).sum::<f64>();
+                return (path.distance * mean, lower);
+            }
+            let time = |&(intercept, along, top): &(f64, f64, f64)| {
+                let buried = (upper.min(top) + lower.min(top)) * vertical(slabs[0].2, along);
+                let across = path.water.map_or(along * path.distance, |(height, water)| {
+                    along * path.offset + height * vertical(1.0 / water, along)
+                });
+                across + (intercept - buried).max(0.0)
+            };
+            head_waves
+                .iter()
+                .map(|wave| (time(wave), wave.2))
+                .fold((f64::MAX, 0.0), |a, b| if b.0 < a.0 { b } else { a })
+        })
+    }
+
+    /// One for each path, in units of about 1% of its time, then those of a weak prior.
+    fn residuals(&self, parameters: &[f64]) -> Vec<f64> {
+        let strata = self.strata(parameters);
+        let (slabs, interfaces) = (self.slabs(&strata), strata.depths.len());
+        let scaled = |(path, (time, _)): (&Path, (f64, f64))| {
+            ((time - path.time) / (0.01 * (path.time + self.typical_time))).asinh()
+        };
+        let mut residuals: Vec<f64> = self.paths.iter().zip(self.arrivals(&slabs)).map(scaled).collect();
+        let knee = strata.depths.first().map_or((0.03 * self.longest, 2.0), |&depth| (depth, 0.6));
+        residuals.push((parameters[0] - knee.0.ln()) / knee.1);
+        for (index, unit) in strata.units.iter().enumerate() {
+            let (mean, std) = self.exponent_prior(interfaces, index);
+            residuals.push((unit.exponent.ln() - mean) / std);
+            if let Some(above) = index.checked_sub(1).map(|above| &strata.units[above]) {
+                // A unit that the picks cannot see is kept of middling thickness and contrast.
+                let rise = if self.is_buried() { 0.0 } else { 0.6 };
+                residuals.push(((unit.velocity / above.at(unit.depth)).ln() - rise) / 0.8);
+                let thickness = unit.depth - above.depth;
+                residuals.push((thickness / if index == 1 { 0.05 * self.longest } else { above.depth }).ln() / 1.5);
+            }
+        }
+        residuals
+    }
+
+    /// Levenberg-Marquardt with finite differences. Returns the sum of squares, and the parameters.
+    fn descend(&self, mut parameters: Vec<f64>) -> (f64, Vec<f64>) {
+        const PROBE: f64 = 1e-3;
+        let (mut residuals, mut damping) = (self.residuals(&parameters), 100.0);
+        for _ in 0..20 {
+            let slope = |k: usize| {
+                let mut moved = parameters.clone();
+                moved[k] += PROBE;
+                self.residuals(&moved)
+                    .iter()
+                    .zip(&residuals)
+                    .map(|(new, old)| (new - old) / PROBE)
+                    .collect::<Vec<f64>>()
+            };
+            let slopes: Vec<Vec<f64>> = (0..parameters.len()).map(slope).collect();
+            let normal = outer_product(Mat::from_fn(slopes.len(), residuals.len(), |k, row| slopes[k][row]).as_ref());
+            let Some(factor) = Cholesky::of(normal, damping) else { break };
+            let mut step: Vec<f64> = slopes.iter().map(|slope| dot(slope, &residuals)).collect();
+            factor.solve(&mut step);
+            let (mut trial, longest) = (parameters.clone(), step.iter().fold(0.0, |a, b| b.abs().max(a)));
+            add_scaled(&mut trial, -1.0 / longest.max(1.0), &step);
+            let theirs = self.residuals(&trial);
+            if dot(&theirs, &theirs) < dot(&residuals, &residuals) {
+                (parameters, residuals, damping) = (trial, theirs, damping / 3.0);
+            } else {
+                damping *= 6.0;
+            }
+        }
+        (dot(&residuals, &residuals), parameters)
+    }
+
+    /// Measures the fit, and refers each trend to a depth among its rays, where the picks fix the velocity best.
+    fn finish(&self, parameters: &[f64]) -> Strata {
+        let mut strata = self.strata(parameters);
+        let residuals = &self.residuals(parameters)[..self.paths.len()];
+        strata.misfit = 0.01 * (dot(residuals, residuals) / residuals.len() as f64).sqrt();
+        strata.ray_depth = bounds(self.arrivals(&self.slabs(&strata)).map(|(_, depth)| depth))[1];
+        for (index, unit) in strata.units.iter_mut().enumerate() {
+            let bottom = strata.depths.get(index).copied().unwrap_or(strata.ray_depth.max(unit.depth));
+            let depth = unit.depth + 0.35 * (bottom - unit.depth);
+            *unit = Trend { depth, velocity: unit.at(depth), ..*unit };
+        }
+        strata
+    }
+}

@@ -1,0 +1,130 @@
+//! Layered ground, on picks in closed form.
+
+use steinray_common::archive::RESULT;
+use steinray_common::dense::{mean_and_std, quantile};
+use steinray_common::grid::Z;
+use steinray_common::job::Job;
+use steinray_common::outcome::Outcome;
+use steinray_common::picks::{PickRow, PickTable};
+use steinray_common::random::{Purpose, Stream};
+use steinray_common::settings::Settings;
+use steinray_common::statistics::Interval;
+use steinray_common::wells::{Contact, LogSample};
+use steinray_master::inversion::Inversion;
+use steinray_worker::executor::Executor;
+
+use super::{Direct, Forgetting, invert};
+
+/// Five shots into 24 geophones 2 m apart, with 0.3 ms of noise. `time` is a function of the offset.
+fn line(time: impl Fn(f64) -> f64, settings: &str) -> Job {
+    let mut stream = Stream::new(3, Purpose::Synthetic, 0, 0);
+    let row = |pick: u32| {
+        let (source, receiver) = (12.0 * f64::from(pick / 24) - 1.0, 2.0 * f64::from(pick % 24));
+        let time = time((source - receiver).abs()) + 3e-4 * stream.normal();
+        PickRow { source: [source, 0.0, 0.0], receiver: [receiver, 0.0, 0.0], time, error: None, valid: true, line: 1 }
+    };
+    let overrides: Vec<String> = settings.split_whitespace().map(String::from).collect();
+    let picks = PickTable { rows: (0..120).map(row).collect(), ..PickTable::default() };
+    Job { picks, settings: Settings::from_toml("", &overrides).unwrap(), ..Job::default() }
+}
+
+/// So many metres of 400 m/s over 2,500 m/s.
+fn soil_over_rock(depth: f64, settings: &str) -> Job {
+    let intercept = 2.0 * depth * (400f64.powi(-2) - 2500f64.powi(-2)).sqrt();
+    line(|offset| (offset / 400.0).min(offset / 2500.0 + intercept), settings)
+}
+
+fn run(job: Job) -> Outcome {
+    invert(job, &Forgetting::new()).unwrap()
+}
+
+/// In each particle that has one.
+fn bedrock(outcome: &Outcome, x: f64) -> Vec<f64> {
+    let map = steinray_common::grid::Grid { nodes: [outcome.domain.grid.nodes[0], 1, 1], ..outcome.domain.grid };
+    let depth = |s: &steinray_common::structure::Structure| {
+        Some(map.interpolate(&s.interfaces[s.bedrock?].depth, [x, 0.0, 0.0]))
+    };
+    outcome.structures.iter().filter_map(depth).collect()
+}
+
+#[test]
+fn with_no_settings_the_depth_of_rock_is_held_and_nothing_is_claimed_below_the_rays() {
+    let outcome = run(soil_over_rock(4.0, ""));
+    let depths = bedrock(&outcome, 23.0);
+    let [low, high] = Interval::new(depths.len()).of(depths.iter().copied());
+    assert!(depths.len() >= 28 && low < 4.0 && 4.0 < high && high - low < 2.0, "{low} to {high}");
+    assert!((quantile(depths, 0.5) / 4.0 - 1.0).abs() < 0.15 && outcome.settled);
+
+    let (statistics, grid) = (outcome.statistics(), outcome.domain.grid);
+    let node =
+        |depth: f64| grid.index([grid.nodes[0] / 2, 0, ((depth / grid.spacing[Z]) as usize).min(grid.nodes[Z] - 1)]);
+    let range = |depth: f64| statistics.low[node(depth)]..statistics.high[node(depth)];
+    assert!(range(1.5).contains(&400.0) && range(1.5).end < 520.0, "{:?}", range(1.5));
+    assert!(range(6.5).contains(&2500.0) && range(6.5).start > 1500.0, "{:?}", range(6.5));
+    assert!(statistics.mean[node(99.0)] < 3300.0, "the trend must not run on");
+}
+
+#[test]
+fn a_gradient_is_not_taken_for_an_interface() {
+    let outcome =
+        run(line(|offset| 2.0 / 80.0 * (80.0 * offset / 1000.0).asinh(), "solver.method=map prior.bodies=false"));
+    assert!(outcome.families[0].interfaces == 0 && outcome.families[0].share > 0.5, "{:?}", outcome.families);
+}
+
+#[test]
+fn boreholes_are_honoured_and_narrow_the_interval() {
+    let settings = "prior.interfaces=1 solver.particles=12";
+    let mut drilled = soil_over_rock(4.0, settings);
+    drilled.files.contacts.push(Contact { place: [17.0, 0.0], depth: 4.3, error: Some(0.05), interface: None });
+    drilled.files.logs.push(LogSample { place: [30.0, 0.0], depth: 9.0, velocity: 2300.0, error: Some(25.0) });
+    let (plain, drilled) = (run(soil_over_rock(4.0, settings)), run(drilled));
+    let [(_, before), (depth, after)] =
+        [&plain, &drilled].map(|outcome| mean_and_std(bedrock(outcome, 17.0).into_iter()));
+    assert!((depth - 4.3).abs() < 0.1 && after < 0.1 && after < 0.4 * before, "{depth} +- {after}, from {before}");
+    let logged =
+        drilled.particles.iter().map(|particle| drilled.domain.grid.interpolate(&particle.velocity, [30.0, 0.0, 9.0]));
+    let (velocity, std) = mean_and_std(logged);
+    assert!((velocity - 2300.0).abs() < 50.0 && std < 50.0, "{velocity} +- {std}");
+}
+
+#[test]
+fn a_resumed_run_a_resolved_job_and_a_worker_with_no_cache_give_the_same_bits() {
+    let job = soil_over_rock(
+        5.0,
+        "prior.interfaces=[0,1] grid.spacing=[2,1] solver.particles=5 solver.wave=3 solver.sweeps=3 solver.iterations=4 solver.warm_up=3",
+    );
+    let mut inversion = Inversion::new(job.clone()).unwrap();
+    while !inversion.finished() {
+        inversion.step(&Direct(Executor::new(0))).unwrap();
+        let mut bytes = Vec::new();
+        RESULT.encode(inversion.state(), &mut bytes).unwrap();
+        inversion = Inversion::resume(job.clone(), RESULT.decode(&bytes, "state").unwrap()).unwrap();
+    }
+    let whole = run(job);
+    assert!(inversion.outcome(&Direct::new()).unwrap() == whole && whole.history[3].stage == "transport");
+    let again = run(whole.job.clone());
+    assert!(again.particles == whole.particles && again.job.settings == whole.job.settings);
+}
+
+#[test]
+fn a_stated_prior_stays_on_the_nodes_and_what_cannot_be_mixed_is_refused() {
+    let plan = |settings: &str| steinray_master::plan::Plan::new(soil_over_rock(4.0, settings));
+    for stated in ["prior.std=0.3", "prior.tv=1", "prior.start={v0=400,gradient=100}", "solver.transport=paper"] {
+        assert_eq!(plan(stated).unwrap().job.settings.prior.interfaces, None, "{stated}");
+    }
+    let refusal = |settings: &str| plan(settings).unwrap_err().to_string();
+    assert!(refusal("prior.interfaces=1 prior.tv=2").contains("`prior.tv`"));
+    assert!(refusal("prior.interfaces=auto solver.method=mcmc").contains("one family"));
+
+    let contact = |x: f64, depth: f64, interface| {
+        let mut job = soil_over_rock(4.0, "prior.interfaces=1");
+        job.files.contacts.push(Contact { place: [x, 0.0], depth, error: None, interface });
+        steinray_master::plan::Plan::new(job).unwrap_err().to_string()
+    };
+    assert!(
+        contact(500.0, 4.0, None).contains("beside the grid") && contact(5.0, 400.0, None).contains("below the grid")
+    );
+    assert!(
+        contact(5.0, f64::NAN, None).contains("positive depth") && contact(5.0, 4.0, Some(2)).contains("interface 2")
+    );
+}
