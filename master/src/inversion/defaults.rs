@@ -81,8 +81,7 @@ pub(super) fn resolve(plan: &Plan, pool: &dyn Pool) -> Result<(Settings, Vec<Str
 
 /// Gauss-Newton steps need fewer iterations than ADMM's, and the search has already found each family's mode.
 fn layered_schedule(solver: &mut SolverSettings, gathers: &Gathers) {
-    let iterations =
-        *solver.iterations.get_or_insert(if solver.method == Method::Mcmc { 30 } else { 8 });
+    let iterations = *solver.iterations.get_or_insert(if solver.method == Method::Mcmc { 30 } else { 8 });
     let cycle = *solver.cycle.get_or_insert(iterations);
     solver.tolerance.get_or_insert(0.01);
     solver.sweeps.get_or_insert(12);

@@ -27,8 +27,7 @@ const SHAPE: usize = 3;
 impl Bodies {
     pub fn new(site: &Arc<Site>, velocity: f64, softness: f64) -> Self {
         let rounder = |[across, _]: [f64; 2]| [across, (across / 2.0).max(1.5 * site.grid.spacing[Z])];
-        let spacings: Vec<[f64; 2]> =
-            patch_spacings(site).into_iter().take(3).map(rounder).collect();
+        let spacings: Vec<[f64; 2]> = patch_spacings(site).into_iter().take(3).map(rounder).collect();
         Self { velocity, softness, shape: Field::volume(site, &spacings, 10.0 * site.depth()) }
     }
 }
@@ -48,10 +47,7 @@ impl Part for Bodies {
     }
 
     fn act<'a>(&'a self, values: &[f64], medium: &mut Medium<'a>) {
-        let (edge, abundance) = (
-            (values[EDGE] + 1.5 * self.softness).exp(),
-            values[ABUNDANCE] + 0.8 * self.softness,
-        );
+        let (edge, abundance) = ((values[EDGE] + 1.5 * self.softness).exp(), values[ABUNDANCE] + 0.8 * self.softness);
         let inside: Vec<f64> =
             self.shape.everywhere(&values[SHAPE..]).iter().map(|at| (at + abundance) / edge).collect();
         let shares: Vec<f64> = inside.iter().map(|inside| 1.0 / (1.0 + (-inside.clamp(-30.0, 30.0)).exp())).collect();

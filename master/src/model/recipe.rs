@@ -50,8 +50,7 @@ pub(crate) struct Recipe {
 impl Recipe {
     pub fn new(strata: Strata, bodies: Option<(structure::Bodies, f64)>, delays: Option<[f64; 2]>, noise: f64) -> Self {
         let softness = if bodies.is_some() { 1.0 } else { 0.0 };
-        let uniform_units =
-            bodies.is_none() && !strata.depths.is_empty();
+        let uniform_units = bodies.is_none() && !strata.depths.is_empty();
         Self { strata, bodies, softness, uniform_units, delays, noise, floor: Vec::new(), scales: BTreeMap::new() }
     }
 
@@ -111,9 +110,7 @@ impl Recipe {
             Some(std) => {
                 Variability::Stated { std, length: prior.length.as_ref().and_then(PerAxis::xyz).map(|xyz| xyz[X]) }
             }
-            None => {
-                Variability::About(if self.strata.depths.is_empty() { 0.04 } else { 0.03 })
-            }
+            None => Variability::About(if self.strata.depths.is_empty() { 0.04 } else { 0.03 }),
         };
         let reach = if self.floor.is_empty() { f64::MAX } else { bounds(self.floor.iter().copied())[1] };
         let trends = [self.strata.prior_trend(index), self.strata.units[index]];

@@ -110,10 +110,7 @@ impl Part for Unit {
             Variability::About(std) => {
                 // Ground that the rays do not resolve is not uniform, whatever the evidence prefers.
                 let least = |level: usize| if level < 3 { LEAST_PATCH } else { 0.01 };
-                groups.extend(
-                    self.patches
-                        .groups(&name("patches"), |_| std, Some(&least)),
-                );
+                groups.extend(self.patches.groups(&name("patches"), |_| std, Some(&least)));
                 groups.extend(self.beds.groups(&name("beds"), |_| 0.7 * std, Some(&|_| 0.005)));
             }
             Variability::Stated { std, length } => {

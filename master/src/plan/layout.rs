@@ -193,14 +193,9 @@ impl Extent {
                 // The step in velocity at the seafloor is placed only to within a cell.
                 (false, false) if is_marine => (h, h / 4.0),
                 // An interface is placed only to within part of a cell, so the cover above it is given several.
-                (false, false) if self.cover < CELLS_IN_COVER * h / 2.0 => (
-                    h,
-                    significant(
-                        (self.cover / CELLS_IN_COVER)
-                            .max(h / if self.solid { 4.0 } else { 5.0 }),
-                        2,
-                    ),
-                ),
+                (false, false) if self.cover < CELLS_IN_COVER * h / 2.0 => {
+                    (h, significant((self.cover / CELLS_IN_COVER).max(h / if self.solid { 4.0 } else { 5.0 }), 2))
+                }
                 (false, false) => (h, h / 2.0),
             };
             let spacing = [across, across, down];

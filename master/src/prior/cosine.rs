@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use faer::{Mat, MatMut, MatRef};
 use ndarray::{ArrayViewMut3, Axis};
-use rustdct::{DctPlanner, TransformType2And3};
+use rustdct::TransformType2And3;
 use steinray_common::dense::product_into;
 use steinray_common::grid::Grid;
 
@@ -36,7 +36,7 @@ impl Cosine {
             let entry = |k: usize, node: usize| scale(k, n) * (PI * k as f64 * (node as f64 + 0.5) / n as f64).cos();
             match n <= LONGEST_BY_MATRIX {
                 true => (axis, Method::Matrix(Mat::from_fn(n, n, entry))),
-                false => (axis, Method::Fast(DctPlanner::new().plan_dct2(n))),
+                false => (axis, Method::Fast(steinray_common::fourier::dct(n))),
             }
         };
         Self { grid, axes: grid.axes().map(axis).collect() }

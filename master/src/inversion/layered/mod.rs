@@ -191,8 +191,7 @@ impl Layered {
         let solver = &self.problem.solver;
         if state.position == 0 {
             let (counts, modes) = (self.allot(&state.ensemble.families), std::mem::take(&mut state.ensemble.particles));
-            let copies =
-                |mode: Particle| vec![Particle { damping: 1.0, ..mode.clone() }; counts[mode.family]];
+            let copies = |mode: Particle| vec![Particle { damping: 1.0, ..mode.clone() }; counts[mode.family]];
             state.ensemble.particles = modes.into_iter().flat_map(copies).collect();
         }
         let mut bandwidth = 0.0;
@@ -218,8 +217,7 @@ impl Layered {
 
     /// Each particle takes a step on its own randomised problem, which at first is opened out by degrees.
     fn warm_up(&self, state: &mut State, pool: &dyn Pool) -> Result<()> {
-        let (solver, opening, position) =
-            (&self.problem.solver, opening(&self.problem.solver), state.position);
+        let (solver, opening, position) = (&self.problem.solver, opening(&self.problem.solver), state.position);
         if position > opening && position + 3 <= solver.warm_up {
             self.recall_strays(&mut state.ensemble);
         }
@@ -241,7 +239,11 @@ impl Layered {
     /// Brings each particle that is caught far from any fit most of the way back to its family's mode, to try again.
     fn recall_strays(&self, Ensemble { families, particles, least, .. }: &mut Ensemble) {
         for particle in particles.iter_mut().filter(|particle| self.excess_of(particle, least) > STRAY) {
-            particle.x.iter_mut().zip(&families[particle.family].mode).for_each(|(x, mode)| *x = mode + 0.4 * (*x - mode));
+            particle
+                .x
+                .iter_mut()
+                .zip(&families[particle.family].mode)
+                .for_each(|(x, mode)| *x = mode + 0.4 * (*x - mode));
             particle.damping = 1.0;
         }
     }

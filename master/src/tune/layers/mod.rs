@@ -101,8 +101,7 @@ impl<'a> Search<'a> {
         loop {
             let best = self.score(self.leader());
             let is_hopeless = |candidate: &Candidate| {
-                let (behind, left) =
-                    (self.score(candidate) - best, ROUNDS.saturating_sub(candidate.rounds));
+                let (behind, left) = (self.score(candidate) - best, ROUNDS.saturating_sub(candidate.rounds));
                 candidate.rounds >= if candidate.recipe.bodies.is_some() { 7 } else { 6 }
                     && behind > 3.0 + 0.15 * (left * left) as f64
             };
@@ -125,8 +124,7 @@ impl<'a> Search<'a> {
     fn score(&self, candidate: &Candidate) -> f64 {
         // Smooth ground is no likelier than one interface. Each further interface, and any body, must earn its place.
         let prior =
-            [if self.subset.plan.is_buried { -1.0 } else { 0.7 }, 0.0, 2.0, 3.8]
-                [candidate.recipe.strata.depths.len()];
+            [if self.subset.plan.is_buried { -1.0 } else { 0.7 }, 0.0, 2.0, 3.8][candidate.recipe.strata.depths.len()];
         let of_bodies = match candidate.recipe.bodies {
             None => 0.0,
             Some(_) if candidate.recipe.softness > 0.0 => 1e3,
@@ -181,9 +179,7 @@ impl<'a> Search<'a> {
                 let bodies = Some((kind, contrast * base.ray_velocity()));
                 let recipe = Recipe::new(base.recipe.strata.clone(), bodies, base.recipe.delays, base.recipe.noise);
                 // The patches have drawn any body as best they could, and must now leave it to the bodies.
-                let mut candidate = base.variant(&self.subset, recipe, |name| {
-                    !name.contains("patches")
-                });
+                let mut candidate = base.variant(&self.subset, recipe, |name| !name.contains("patches"));
                 candidate.noise *= 1.5;
                 added.push(candidate);
             }

@@ -3,7 +3,6 @@
 use faer::Mat;
 use steinray_common::dense::Cholesky;
 
-
 /// What one linearisation says of a group of unknowns whose prior is standard normal.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Support {
