@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 import field
+import layers
 import prior_draws
 import salt
 import sites
@@ -14,15 +15,20 @@ from harness import Harness
 ROOT = Path(__file__).resolve().parents[2]
 STUDIES = {
     "sites": sites.study,
+    "flat": layers.flat,
+    "borehole": layers.borehole,
+    "layered-mcmc": layers.mcmc,
     "vsp": vsp.study,
     "coverage": prior_draws.study_2d,
     "coverage-paper": prior_draws.study_paper,
     "coverage-3d": prior_draws.study_3d,
     "holdout": field.holdout,
+    "holdout-baseline": field.against_baseline,
     "outliers": field.outliers,
     "bp": salt.bp,
     "bp-noise": salt.bp_noise,
     "salt3d": salt.salt3d,
+    "salt3d-default": salt.salt3d_default,
 }
 
 

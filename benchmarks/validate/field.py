@@ -1,10 +1,13 @@
 """Predicting withheld field picks, and resisting bad ones."""
 
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from harness import Harness, grid_settings, header, row
+from numpy.typing import NDArray
 from prior_draws import LINE
 
 # pyGIMLi 1.6.1's RMS error in ms on the same split: the settings of its Koenigsee example, at the best of up to three
@@ -27,26 +30,47 @@ def read_unified(path: Path) -> pd.DataFrame:
     return table[(table["time"] > 0) & (source != receiver).any(axis=1)].reset_index(drop=True)
 
 
+def predict(
+    harness: Harness, table: pd.DataFrame, withheld: NDArray[np.bool_], name: str, settings: Iterable[str] = ()
+) -> tuple[float, float]:
+    """The RMS error in ms of the withheld picks, and their share in the band. They never reach `invert`."""
+    result = harness.kept(name) or harness.invert(harness.save(table[~withheld]), name, settings)
+    out = result.folder / "withheld.csv"
+    out.unlink(missing_ok=True)
+    harness.run("forward", result.folder, harness.save(table[withheld]), "--out", out)
+    fit = pd.read_csv(out)
+    miss = fit["time"] - fit["predicted"]
+    within = np.mean(np.abs(miss) <= 1.96 * np.hypot(fit["predicted_std"], fit["sigma"]))
+    return float(1e3 * np.sqrt(np.mean(miss**2))), float(within)
+
+
+def against_baseline(harness: Harness) -> None:
+    """A fifth of the picks, or of the shots between the outermost two, drawn at random."""
+    header("File", "Withheld", "Error, ms", "Baseline, ms", "Ratio", "In the band", "Baseline in the band")
+    baseline = replace(harness, steinray=harness.baseline or harness.steinray)
+    for name in PYGIMLI:
+        table, random = read_unified(harness.data / "field" / name), np.random.default_rng(0)
+        shots = np.unique(table["source_x"])
+        chosen = random.permutation(shots[1:-1])[: len(shots) // 5]
+        ways = {"picks": random.permutation(len(table)) < len(table) // 5, "shots": np.isin(table["source_x"], chosen)}
+        for way, withheld in ways.items():
+            error, within = predict(harness, table, withheld, f"{name}-{way}")
+            before, was_within = predict(baseline, table, withheld, f"{name}-{way}-baseline")
+            bands = (f"{100 * within:.1f}%", f"{100 * was_within:.1f}%")
+            row(name, way, f"{error:.3f}", f"{before:.3f}", f"{error / before:.2f}", *bands)
+
+
 def holdout(harness: Harness) -> None:
-    """The withheld picks never reach `invert`; `forward` predicts them from the result."""
-    header("File", "Delays", "Error, ms", "pyGIMLi, ms", "Ratio", "Within the 95% band", "Seconds")
+    header("File", "Delays", "Error, ms", "pyGIMLi, ms", "Ratio", "Within the 95% band")
     for delays, settings in (("automatic", []), ("off", ["noise.statics=false"])):
         ratios = []
         for name, baseline in PYGIMLI.items():
             table = read_unified(harness.data / "field" / name)
-            withheld = table.index % 5 == 4
-            result = harness.invert(harness.save(table[~withheld]), f"{name}-{delays}", settings)
-            out = result.folder / "withheld.csv"
-            out.unlink(missing_ok=True)
-            harness.run("forward", result.folder, harness.save(table[withheld]), "--out", out)
-            fit = pd.read_csv(out)
-            miss = fit["time"] - fit["predicted"]
-            error = 1e3 * np.sqrt(np.mean(miss**2))
-            within = np.mean(np.abs(miss) <= 1.96 * np.hypot(fit["predicted_std"], fit["sigma"]))
+            error, within = predict(harness, table, np.asarray(table.index % 5 == 4), f"{name}-{delays}", settings)
             ratios.append(error / baseline)
             figures = (f"{error:.3f}", baseline, f"{ratios[-1]:.2f}", f"{100 * within:.1f}%")
-            row(name, delays, *figures, f"{result.summary['seconds']:.0f}")
-        row("Geometric mean", delays, "", "", f"{np.exp(np.mean(np.log(ratios))):.2f}", "", "")
+            row(name, delays, *figures)
+        row("Geometric mean", delays, "", "", f"{np.exp(np.mean(np.log(ratios))):.2f}", "")
 
 
 def outliers(harness: Harness) -> None:

@@ -26,7 +26,12 @@ class Survey:
         waves = np.meshgrid(*[2 - 2 * np.cos(np.pi * np.arange(n) / n) for n in self.shape], indexing="ij")
         scaled = [(length / self.spacing) ** 2 * wave for length, wave in zip(self.length[::-1], waves, strict=True)]
         variance = (1 + np.sum(scaled, axis=0)) ** -2.0
-        field = idctn(self.std * np.sqrt(variance / variance.mean()) * random.standard_normal(self.shape), norm="ortho")
+        at_nodes = variance
+        for axis, n in enumerate(self.shape):
+            squares = idctn(np.eye(n), axes=[0], norm="ortho") ** 2
+            at_nodes = np.moveaxis(np.tensordot(squares, at_nodes, (1, axis)), 0, axis)
+        field = idctn(np.sqrt(variance) * random.standard_normal(self.shape), norm="ortho")
+        field *= self.std / np.sqrt(at_nodes)
         depth = self.spacing * np.indices(self.shape)[0]
         return np.asarray((self.v0 + self.gradient * depth) * np.exp(-field))
 

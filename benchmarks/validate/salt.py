@@ -5,7 +5,9 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from geology import Site
 from harness import Array, Harness, Result, grid_settings, header, row
+from sites import at_scored
 
 BP = ["prior.std=0.25", "prior.length=[5000, 1500]", "prior.tv=1", "prior.velocity_range=[1400, 5500]"]
 SALT = [
@@ -79,6 +81,20 @@ def salt3d(harness: Harness) -> None:
         result = harness.invert(noisy(harness, picks, 0.04, 0), f"salt3d-{method}", settings)
         report(f"`{method}`", result, truth)
     draw(harness.work / "salt3d.png", result, truth, (56,), [(6720, 3600), (6720, 6720), (6720, 9600)])
+
+
+def salt3d_default(harness: Harness) -> None:
+    """With no settings at all, so the result is on its own grid, and is interpolated to the truth's."""
+    truth, picks, _ = load(harness, "salt3d", 120)
+    result = harness.kept("salt3d-default") or harness.invert(noisy(harness, picks, 0.04, 0), "salt3d-default")
+    site = Site(truth, 120, 0.04, np.zeros(0, int), np.zeros(0, int), scored=np.ones(truth.shape, bool))
+    names = ("velocity", "velocity_low", "velocity_high")
+    mean, low, high = (np.exp(at_scored(result, name, site)).reshape(truth.shape) for name in names)
+    held, is_salt = (low <= truth) & (truth <= high), truth > 4000
+    beneath = (np.cumsum(is_salt, axis=0) > 0) & ~is_salt
+    header("Model error", "Held", "Held beneath the salt", "Seconds")
+    shares = (np.linalg.norm(mean - truth) / np.linalg.norm(truth), held.mean(), held[beneath].mean())
+    row(*(f"{100 * share:.1f}%" for share in shares), f"{result.summary['seconds']:.0f}")
 
 
 def draw(path: Path, result: Result, truth: Array, section: tuple[int, ...], wells: list[tuple[float, ...]]) -> None:

@@ -2,7 +2,6 @@
 
 import zlib
 from dataclasses import astuple, dataclass, replace
-from pathlib import Path
 
 import geology
 import numpy as np
@@ -39,52 +38,48 @@ def at_scored(result: Result, name: str, site: Site) -> Array:
     return np.asarray(RegularGridInterpolator(axes, values)(points))
 
 
-def bedrock_held(harness: Harness, result: Result, site: Site) -> float:
-    """The share of the scored columns at which the interval of `query --bedrock` holds the true horizon."""
+def bedrock_held(result: Result, site: Site) -> float:
+    """The share of the scored columns at which the interval of the bedrock's depth holds the true horizon."""
     if site.horizon is None:
         return np.nan
-    out = result.folder / "bedrock.csv"
-    out.unlink(missing_ok=True)
-    try:
-        harness.run("query", result.folder, "--bedrock", "--out", out)
-    except RuntimeError:
+    if "bedrock_depth" not in result.model:
         return 0.0
-    table = pd.read_csv(out)
-    nodes = tuple(np.round(table[axis] / site.spacing).astype(int) for axis in ["y", "x"][-site.horizon.ndim :])
-    nodes = tuple(np.clip(along, 0, size - 1) for along, size in zip(nodes, site.horizon.shape, strict=True))
-    ground = site.spacing * np.argmax(site.velocity > geology.AIR, axis=0) + site.has_relief * site.spacing
-    truth = (site.horizon - ground)[nodes]
-    held = (table["depth_low"] <= truth) & (truth <= table["depth_high"])
-    return float(100 * held[site.scored.any(axis=0)[nodes]].mean())
+    axes = [np.round(result[str(axis)] / site.spacing).astype(int) for axis in result.model["bedrock_depth"].dims]
+    columns = np.ix_(*(np.clip(axis, 0, size - 1) for axis, size in zip(axes, site.horizon.shape, strict=True)))
+    ground = site.spacing * (np.argmax(site.velocity > geology.AIR, axis=0) + site.has_relief)
+    truth = (site.horizon - ground)[columns]
+    held = (result["bedrock_depth_low"] <= truth) & (truth <= result["bedrock_depth_high"])
+    return float(100 * held[np.any(site.scored, axis=0)[columns]].mean())
 
 
-def score(harness: Harness, result: Result, site: Site) -> Scores:
+def score(result: Result, site: Site) -> Scores:
     truth = np.log(site.velocity[site.scored])
     mean, low, high = (at_scored(result, name, site) for name in ("velocity", "velocity_low", "velocity_high"))
     miss = np.maximum(low - truth, 0) + np.maximum(truth - high, 0)
     error, interval = np.sqrt(np.mean((mean - truth) ** 2)), np.mean(high - low + 40 * miss)
-    return Scores(100 * error, 100 * float(np.mean(miss == 0)), 100 * interval, bedrock_held(harness, result, site))
+    return Scores(100 * error, 100 * float(np.mean(miss == 0)), 100 * interval, bedrock_held(result, site))
 
 
-def run(harness: Harness, kind: Kind, label: str) -> Scores:
-    """The mean scores of the draws. A result that `--keep` already holds is not made again."""
-    scores = []
-    for number in range(harness.repeats or 5):
-        site, picks = draw(kind, number)
-        name = f"{label}-{kind.__name__}-{number}"
-        result = harness.kept(name) or harness.invert(harness.save(picks), name)
-        scores.append(astuple(score(harness, result, site)))
-    return Scores(*np.mean(scores, axis=0))
+def run(harness: Harness, site: Site, picks: pd.DataFrame, name: str) -> tuple[float, ...]:
+    """A result that `--keep` already holds is not made again."""
+    return astuple(score(harness.kept(name) or harness.invert(harness.save(picks), name), site))
 
 
 def study(harness: Harness) -> None:
-    before: Path | None = harness.baseline
     header("Kind", "Error", "Ratio", "Held", "Baseline held", "Interval score", "Ratio", "Bedrock held")
     table = []
     for kind in geology.DEVELOPED + geology.UNSEEN:
-        now = run(harness, kind, "site")
-        then = run(replace(harness, steinray=before), kind, "baseline") if before else Scores(*[np.nan] * 4)
-        table.append([now.error / then.error, now.held, then.held, now.interval / then.interval, now.horizon])
+        ours, theirs = [], []
+        for number in range(harness.repeats or 5):
+            site, picks = draw(kind, number)
+            ours.append(run(harness, site, picks, f"site-{kind.__name__}-{number}"))
+            # The first release takes many minutes over a 3D site, so it is given only one.
+            if harness.baseline and (number == 0 or site.velocity.ndim == 2):
+                baseline = replace(harness, steinray=harness.baseline)
+                theirs.append(run(baseline, site, picks, f"baseline-{kind.__name__}-{number}"))
+        now, then = Scores(*np.mean(ours, axis=0)), Scores(*np.mean(theirs or [[np.nan] * 4], axis=0))
+        same = Scores(*np.mean(ours[: len(theirs) or None], axis=0))
+        table.append([same.error / then.error, now.held, then.held, same.interval / then.interval, now.horizon])
         error, held, was_held, interval, horizon = table[-1]
         cells = (f"{now.error:.1f}%", f"{error:.2f}", f"{held:.1f}%", f"{was_held:.1f}%", f"{now.interval:.0f}")
         row(kind.__name__, *cells, f"{interval:.2f}", "" if np.isnan(horizon) else f"{horizon:.0f}%")
