@@ -28,7 +28,9 @@ def ask(harness: Harness, result: Result, *question: object) -> pd.DataFrame:
 
 
 def in_words(answer: pd.DataFrame) -> str:
-    return "{:.2f} ({:.2f} to {:.2f})".format(*answer[["below_ground", "below_ground_low", "below_ground_high"]].iloc[0])
+    return "{:.2f} ({:.2f} to {:.2f})".format(
+        *answer[["below_ground", "below_ground_low", "below_ground_high"]].iloc[0]
+    )
 
 
 def flat(harness: Harness) -> None:

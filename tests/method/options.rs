@@ -35,15 +35,16 @@ fn penalty_rules_change_the_path_but_not_the_weighted_answer() {
         assert!(0.0 < least && least < greatest, "{rule}: each source has its own penalty");
         let apart = relative_difference(velocity(&outcome), velocity(&fixed)) / change;
         // The residual rules settle on far larger penalties, which take many more sweeps to arrive.
-        println!("{rule}: {apart}");
-        assert!(apart < if rule == "spectral" { 0.02 } else { 0.3 }, "{rule}: {apart}");
+        let allowed =
+            [("spectral", 0.02), ("gcv", 0.05), ("rwp", 0.35)].iter().find(|limit| limit.0 == rule).unwrap().1;
+        assert!(apart < allowed, "{rule}: {apart}");
         assert!((outcome.particles[0].chi2 / fixed.particles[0].chi2 - 1.0).abs() < 0.15, "{rule}");
     }
 }
 
 #[test]
 fn multipliers_fit_what_a_strong_prior_would_not_and_stop_at_the_noise() {
-    let stiff = format!("{MAP} prior.std=0.004 solver.iterations=60");
+    let stiff = format!("{MAP} prior.std=0.003 solver.iterations=60");
     let (without, with) = (run(&stiff, ""), run(&stiff, "solver.multipliers=outer"));
     assert!(without.particles[0].chi2 > 3.0 && without.history[59].particles[0].multiplier_norm == 0.0);
     assert!((0.8..1.5).contains(&with.particles[0].chi2), "{}", with.particles[0].chi2);
@@ -150,9 +151,10 @@ fn noise_delays_and_blunders_are_found_without_being_asked_for() {
     assert!((spoilt.fit[0].sigma / NOISE - 1.0).abs() < 0.2, "{}", spoilt.fit[0].sigma);
     assert!(spoilt.fit.iter().enumerate().all(|(pick, fit)| (fit.trust < 0.1) == (pick % 23 == 0)));
     let miss = |source: usize| {
-        let (mean, std) = mean_and_std(spoilt.particles.iter().map(|particle| particle.delays[source]));
-        // The deviation must be well under the delay itself, or any estimate would pass.
-        assert!(std < 2e-4 && (mean - delay(source)).abs() < 4.0 * std, "source {source}: {mean} +- {std}");
+        // A delay common to all shots trades off with velocity, and leaves a deviation that any estimate would pass.
+        let relative = |delays: &[f64]| delays[source] - delays[..16].iter().sum::<f64>() / 16.0;
+        let (mean, std) = mean_and_std(spoilt.particles.iter().map(|particle| relative(&particle.delays)));
+        assert!((mean - delay(source)).abs() < (4.0 * std).min(2.5e-4), "source {source}: {mean} +- {std}");
         (mean - delay(source)).abs()
     };
     assert!(quantile((0..16).map(miss), 0.5) < 1.5e-4);

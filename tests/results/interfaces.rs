@@ -135,7 +135,7 @@ fn the_report_leads_with_the_interpretation_and_gives_the_shares() {
         assert!(page.contains(words), "{words}");
     }
     let agrees = |place: &str| page.lines().find(|line| line.contains(place)).unwrap().ends_with("<td>yes</td></tr>");
-    assert_eq!(["<td>x = 10.0 m", "<td>x = 30.0 m"].map(agrees), [true, false]);
+    assert_eq!(["<td>x = 10 m", "<td>x = 30 m"].map(agrees), [true, false]);
 }
 
 #[test]

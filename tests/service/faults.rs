@@ -146,3 +146,20 @@ fn a_killed_master_resumes_and_its_watcher_misses_nothing() {
     assert_same_bits(&cluster.fetch(&id), undisturbed_line());
     assert!(cluster.metric("steinray_iterations_total") <= (LONG_ITERATIONS - reached) as f64);
 }
+
+#[test]
+fn layered_ground_outlives_a_killed_worker_and_a_killed_master_to_the_same_bits() {
+    let layered = ["prior.interfaces=[0,1]", "grid.refine=3", "solver.iterations=40", "noise.statics=true"];
+    let mut cluster = Cluster::start(&["--checkpoint-always"]);
+    let [first, _second] = [cluster.worker(), cluster.worker()];
+    let id = cluster.submit(&layered);
+    let mut watcher = cluster.watch(&id);
+    watcher.reach(1);
+    drop(first);
+    watcher.reach(3);
+    cluster.restart();
+    assert_eq!(watcher.finish(), 40);
+    let found = cluster.fetch(&id);
+    assert_eq!(found.structures.len(), 4);
+    assert_same_bits(&found, &undisturbed(cluster.path(), &layered));
+}

@@ -5,12 +5,16 @@ use std::process::Command;
 use super::cluster::Cluster;
 use crate::support::{outcome, repository, succeed};
 
+/// A cluster that has not started, with a copy of one version's fixtures in its folder.
+fn holding(version: &str) -> Cluster {
+    let (cluster, fixtures) = (Cluster::prepare(&[]), repository(&format!("tests/fixtures/{version}/.")));
+    assert!(Command::new("cp").arg("-r").arg(fixtures).arg(cluster.path()).status().unwrap().success());
+    cluster
+}
+
 #[test]
 fn version_1_state_results_and_job_files_open() {
-    let mut cluster = Cluster::prepare(&[]);
-    let copy = Command::new("cp").arg("-r").arg(repository("tests/fixtures/v1/.")).arg(cluster.path()).status();
-    assert!(copy.unwrap().success());
-
+    let mut cluster = holding("v1");
     let stored = outcome(&cluster.path().join("result"));
     assert_eq!((stored.particles.len(), stored.history.len(), stored.fit.len()), (3, 4, 12));
     assert_eq!((stored.particles[0].delays.len(), stored.job.files.particles.len()), (7, 3));
@@ -33,4 +37,24 @@ fn version_1_state_results_and_job_files_open() {
         assert_eq!((after.history.len(), &after.history[..4]), (6, &before.history[..]));
         assert!(!cluster.read("master.log").contains("damaged"));
     }
+}
+
+/// Version 2 of the job and the checkpoint, for layered ground with boreholes.
+#[test]
+fn version_2_state_results_and_job_files_open() {
+    let mut cluster = holding("v2");
+    let stored = outcome(&cluster.path().join("result"));
+    assert_eq!((stored.structures.len(), stored.job.files.contacts.len(), stored.job.files.logs.len()), (3, 1, 1));
+    succeed(cluster.path(), ["query", "result", "--bedrock"]);
+    succeed(cluster.path(), ["invert", "result/job.toml", "--out", "again"]);
+    assert!(outcome(&cluster.path().join("again")).job.files == stored.job.files);
+
+    cluster.restart();
+    let (_worker, id) = (cluster.worker(), "767edf9c83ff");
+    cluster.succeed(&["continue", id, "--iterations", "2"]);
+    let after = cluster.result(id);
+    assert_eq!((after.history.len(), &after.history[..4], &after.families), (6, &stored.history[..], &stored.families));
+    assert!(
+        after.particles.iter().all(|particle| particle.chi2 < 3.0) && !cluster.read("master.log").contains("damaged")
+    );
 }

@@ -16,7 +16,7 @@ use crate::tune::Family;
 use crate::{mcmc, tune};
 
 /// The penalty as a share of the largest eigenvalue of J J': at first if it is to grow, and if it is not.
-const ANNEALED_DELTA: f64 = 0.01;
+pub(super) const ANNEALED_DELTA: f64 = 0.01;
 const STEADY_DELTA: f64 = 0.05;
 
 /// The same in the transport after a warm-up. The noise term shakes the best-resolved modes by about the inverse.

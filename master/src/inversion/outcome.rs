@@ -129,7 +129,7 @@ impl Inversion {
                 }
             };
             let what = if solver.method == Method::Map { "model" } else { "ensemble" };
-            let advice = "misfit or spread was still changing, or there were too few iterations to tell";
+            let advice = "it was still changing, or there were too few iterations to tell";
             warn(!outcome.settled, format!("The {what} has not settled: {advice}. Raise solver.iterations."));
         }
 
@@ -150,7 +150,7 @@ impl Inversion {
                  Lower noise.sigma, or set it to \"auto\"."
             ),
         );
-        warn(sampled && count < 8.0, format!("{count} particles are too few to estimate the spread well."));
+        warn(sampled && count < 8.0, format!("{count} particles are too few to estimate the error bars well."));
         warn(
             solver.method == Method::Svgd && solver.transport != Transport::Stochastic,
             "This transport has no noise term, so its error bars are not calibrated.".into(),

@@ -61,7 +61,7 @@ impl Strata {
     pub fn extreme_velocities(fits: &[Self]) -> Vec<f64> {
         let Some(fit) = Self::simplest(fits) else { return Vec::new() };
         let [slowest, fastest] = bounds(fit.units.iter().map(|unit| unit.velocity));
-        vec![0.5 * slowest, (1.6 * fastest).min(fastest.max(FASTEST_ROCK / 1.2))]
+        vec![0.5 * slowest, (1.6 * fastest).min(FASTEST_ROCK / 1.2).max(0.5 * slowest)]
     }
 
     /// The centre of the prior on a unit's trend. Flat layers mistake relief for gradients, so only smooth ground

@@ -13,6 +13,7 @@ use steinray_common::diagnostics::{Diagnostics, ParticleDiagnostics};
 use steinray_common::settings::Method;
 
 use super::State;
+use super::defaults::ANNEALED_DELTA;
 use super::monitor::{self, Sample};
 use super::schedule::{Annealing, Stage, is_last_of_stage, opening};
 use crate::mcmc::Chains;
@@ -84,12 +85,14 @@ impl Nodal {
     /// ensemble's standard deviation, or for one model its distance from the start.
     ///
     /// Annealing ends with so large a penalty that nothing moves, settled or not. So copies of a few particles are
-    /// swept on at the first penalty. Their mean move is what counts, since each also follows its own rays' flips.
+    /// swept on at a small one. Their mean move is what counts, since each also follows its own rays' flips.
     fn slack(&self, state: &State, last: Iteration<'_>, pool: &dyn Pool) -> Result<f64> {
         let (solver, nodes) = (&self.problem.solver, self.problem.gathers.nodes());
         let mut copies = state.particles[..state.particles.len().min(solver.batch).min(4)].to_vec();
-        let variants = Variants::new(solver, solver.alpha, solver.delta, false, false);
-        Iteration { alpha: solver.alpha, sweeps: SLACK_SWEEPS, variants, ..last }.advance(pool, 0, &mut copies)?;
+        let delta = solver.delta.min(ANNEALED_DELTA);
+        let alpha = solver.alpha * delta / solver.delta;
+        let variants = Variants::new(solver, alpha, delta, false, false);
+        Iteration { alpha, sweeps: SLACK_SWEEPS, variants, ..last }.advance(pool, 0, &mut copies)?;
         let (mut moves, mut scales) = (0.0, 0.0);
         for node in 0..nodes {
             moves +=
