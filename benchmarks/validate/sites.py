@@ -73,16 +73,15 @@ def study(harness: Harness) -> None:
         for number in range(harness.repeats or 5):
             site, picks = draw(kind, number)
             ours.append(run(harness, site, picks, f"site-{kind.__name__}-{number}"))
-            # The first release takes many minutes over a 3D site, so it is given only one.
-            if harness.baseline and (number == 0 or site.velocity.ndim == 2):
+            # The first release takes many minutes over a 3D site, so it is given none.
+            if harness.baseline and site.velocity.ndim == 2:
                 baseline = replace(harness, steinray=harness.baseline)
                 theirs.append(run(baseline, site, picks, f"baseline-{kind.__name__}-{number}"))
-        now, then = Scores(*np.mean(ours, axis=0)), Scores(*np.mean(theirs or [[np.nan] * 4], axis=0))
-        same = Scores(*np.mean(ours[: len(theirs) or None], axis=0))
-        table.append([same.error / then.error, now.held, then.held, same.interval / then.interval, now.horizon])
+        now, then = Scores(*np.mean(ours, axis=0)), Scores(*np.mean(theirs or [(np.nan,) * 4], axis=0))
+        table.append([now.error / then.error, now.held, then.held, now.interval / then.interval, now.horizon])
         error, held, was_held, interval, horizon = table[-1]
         cells = (f"{now.error:.1f}%", f"{error:.2f}", f"{held:.1f}%", f"{was_held:.1f}%", f"{now.interval:.0f}")
         row(kind.__name__, *cells, f"{interval:.2f}", "" if np.isnan(horizon) else f"{horizon:.0f}%")
-    error, interval = np.exp(np.mean(np.log(np.array(table)[:, [0, 3]]), axis=0))
+    error, interval = np.exp(np.nanmean(np.log(np.array(table)[:, [0, 3]]), axis=0))
     _, held, was_held, _, horizon = np.nanmean(table, axis=0)
     row("All", "", f"{error:.2f}", f"{held:.1f}%", f"{was_held:.1f}%", "", f"{interval:.2f}", f"{horizon:.0f}%")

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use faer::Mat;
 use serde::{Deserialize, Serialize};
 use steinray_common::dense::{Cholesky, add_scaled, dot, outer_product, quantile};
-use steinray_common::survey::bounds;
+use steinray_common::survey::{bounds, is_radar};
 
 use super::gradient::{FASTEST_ROCK, Gradient, Path};
 
@@ -59,9 +59,10 @@ impl Strata {
 
     /// Velocities well beyond the slowest and the fastest unit of the simplest fit, for the bounds to take in.
     pub fn extreme_velocities(fits: &[Self]) -> Vec<f64> {
-        let Some(fit) = Self::simplest(fits) else { return Vec::new() };
+        let Some(fit) = Self::simplest(fits).filter(|fit| !is_radar(fit.units[0].velocity)) else { return Vec::new() };
         let [slowest, fastest] = bounds(fit.units.iter().map(|unit| unit.velocity));
-        vec![0.5 * slowest, (1.6 * fastest).min(FASTEST_ROCK / 1.2).max(0.5 * slowest)]
+        // Misplaced sensors can give any velocity, which must not make their picks look possible.
+        [0.5 * slowest, 1.6 * fastest].map(|velocity| velocity.min(FASTEST_ROCK / 1.2)).to_vec()
     }
 
     /// The centre of the prior on a unit's trend. Flat layers mistake relief for gradients, so only smooth ground
