@@ -64,6 +64,16 @@ fn with_no_settings_the_depth_of_rock_is_held_and_nothing_is_claimed_below_the_r
     assert!(statistics.mean[node(99.0)] < 3300.0, "the trend must not run on");
 }
 
+/// Precise picks show that the soil has no gradient. A second interface must not be added to make up for one.
+#[test]
+fn thick_uniform_soil_gets_one_interface() {
+    let intercept = 2.0 * 6.5 * (130f64.powi(-2) - 650f64.powi(-2)).sqrt();
+    let outcome =
+        run(line(|offset| (offset / 130.0).min(offset / 650.0 + intercept), "solver.method=map prior.bodies=false"));
+    let depth = bedrock(&outcome, 23.0)[0];
+    assert!(outcome.families[1].share > 0.7 && (depth / 6.5 - 1.0).abs() < 0.15, "{depth}: {:?}", outcome.families);
+}
+
 #[test]
 fn a_gradient_is_not_taken_for_an_interface() {
     let outcome =

@@ -12,6 +12,11 @@ fn holding(version: &str) -> Cluster {
     cluster
 }
 
+fn stored_jobs(cluster: &Cluster) -> Vec<String> {
+    let jobs = std::fs::read_dir(cluster.path().join("state/jobs")).unwrap();
+    jobs.map(|job| job.unwrap().file_name().into_string().unwrap()).collect()
+}
+
 #[test]
 fn version_1_state_results_and_job_files_open() {
     let mut cluster = holding("v1");
@@ -27,8 +32,7 @@ fn version_1_state_results_and_job_files_open() {
 
     cluster.restart();
     let _worker = cluster.worker();
-    let jobs = std::fs::read_dir(cluster.path().join("state/jobs")).unwrap();
-    let ids: Vec<String> = jobs.map(|job| job.unwrap().file_name().into_string().unwrap()).collect();
+    let ids = stored_jobs(&cluster);
     assert_eq!(ids.len(), 2, "one ensemble and one set of chains");
     for id in ids {
         let before = cluster.result(&id);
@@ -50,7 +54,8 @@ fn version_2_state_results_and_job_files_open() {
     assert!(outcome(&cluster.path().join("again")).job.files == stored.job.files);
 
     cluster.restart();
-    let (_worker, id) = (cluster.worker(), "767edf9c83ff");
+    let _worker = cluster.worker();
+    let id = &stored_jobs(&cluster)[0];
     cluster.succeed(&["continue", id, "--iterations", "2"]);
     let after = cluster.result(id);
     assert_eq!((after.history.len(), &after.history[..4], &after.families), (6, &stored.history[..], &stored.families));

@@ -22,6 +22,9 @@ use crate::plan::{Plan, Strata};
 /// The grid's error in a traveltime, in noise levels.
 const GRID_ERROR: f64 = 0.3;
 
+/// However precise the picks are, it is at least this share of the time to cross a row of the top unit.
+const GRID_ERROR_IN_CELLS: f64 = 0.05;
+
 /// What the variability of a unit is multiplied by while it is kept nearly uniform.
 const UNIFORM: f64 = 0.25;
 
@@ -87,7 +90,8 @@ impl Recipe {
         if let Some(std) = self.delays {
             parts.push(Box::new(Delays::new(survey, std)));
         }
-        parts.push(Box::new(GridError::new(survey, GRID_ERROR * self.noise)));
+        let crossing = site.grid.spacing[Z] / self.strata.units[0].velocity;
+        parts.push(Box::new(GridError::new(survey, (GRID_ERROR * self.noise).max(GRID_ERROR_IN_CELLS * crossing))));
         let logs = files.logs.iter().map(|log| (plan.borehole(log.place, log.depth), log.velocity, log.std()));
         parts.push(Box::new(Logs::new(site, logs)));
 

@@ -70,7 +70,7 @@ impl Unit {
 
     /// From `values`, whose first has the index `first` among its part's.
     pub fn log_slowness<'a>(&'a self, values: &[f64], first: usize, medium: &Medium<'a>) -> Quantity<'a> {
-        let (exponent, knee, beds) = (values[1].exp(), values[2].exp(), 3 + self.patches.len());
+        let (exponent, knee, beds) = (values[1].powi(2), values[2].exp(), 3 + self.patches.len());
         let levelled = |burial: f64| match (burial - self.reach) / (0.25 * self.reach) {
             beyond if beyond > 0.0 => self.reach * (1.0 - 0.25 * (-beyond).exp_m1()),
             _ => burial.max(0.0),
@@ -81,13 +81,15 @@ impl Unit {
         for node in 0..depths.len() {
             // Under level ground a whole row has one depth, and the logarithm is dear.
             let repeats = node > 0 && depths[node] == depths[node - 1];
-            rise[node] = if repeats { rise[node - 1] } else { exponent * (depths[node] / reference).ln() };
+            rise[node] = if repeats { rise[node - 1] } else { (depths[node] / reference).ln() };
         }
         let (patchy, bedded) = (self.patches.everywhere(&values[3..]), self.beds.everywhere(&values[beds..]));
         medium
-            .quantity((0..rise.len()).map(|node| values[0] - rise[node] + patchy[node] + bedded[node]).collect())
+            .quantity(
+                (0..rise.len()).map(|node| values[0] - exponent * rise[node] + patchy[node] + bedded[node]).collect(),
+            )
             .depends(first, None, |_| 1.0)
-            .depends(first + 1, None, |node| -rise[node])
+            .depends(first + 1, None, |node| -2.0 * values[1] * rise[node])
             .depends(first + 2, None, |node| exponent * knee * (1.0 / reference - 1.0 / depths[node]))
             .depends(first + 3, Some(&self.patches), |_| 1.0)
             .depends(first + beds, Some(&self.beds), |_| 1.0)
@@ -99,12 +101,13 @@ impl Part for Unit {
     fn groups(&self) -> Vec<Group> {
         let name = |what: &str| format!("{} {what}", self.name);
         let trend = |what: &str, of: fn(&Trend) -> f64, std: f64| {
-            Group::normal(name(what), 1, of(&self.prior).ln(), std).starting_at(of(&self.start).ln())
+            Group::normal(name(what), 1, of(&self.prior), std).starting_at(of(&self.start))
         };
         let mut groups = vec![
-            trend("slowness", |trend| 1.0 / trend.velocity, 0.25),
-            trend("exponent", |trend| trend.exponent, 1.0),
-            trend("knee", |trend| trend.knee, 0.6),
+            trend("slowness", |trend| -trend.velocity.ln(), 0.25),
+            // As a square it is never negative, yet a uniform unit is plausible, as it would not be for a logarithm.
+            trend("exponent", |trend| trend.exponent.sqrt(), 0.1 + 0.4 * self.prior.exponent.sqrt()),
+            trend("knee", |trend| trend.knee.ln(), 0.6),
         ];
         match self.variability {
             Variability::About(std) => {

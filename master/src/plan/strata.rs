@@ -138,9 +138,9 @@ impl Sounding {
         self.finish(&best)
     }
 
-    /// The mean and the standard deviation of a unit's log exponent.
+    /// The typical log exponent of a unit, and its standard deviation about there. The prior is normal in the root.
     fn exponent_prior(&self, interfaces: usize, unit: usize) -> (f64, f64) {
-        if interfaces == 0 { (0.4f64.ln(), 1.5) } else { (typical_exponent(unit).ln(), 0.7) }
+        if interfaces == 0 { (0.4f64.ln(), 2.0) } else { (typical_exponent(unit).ln(), 1.0) }
     }
 
     /// The parameters are logarithms: of the top unit's knee, then of each unit's top velocity, exponent and thickness.
@@ -215,7 +215,7 @@ impl Sounding {
         residuals.push((parameters[0] - knee.0.ln()) / knee.1);
         for (index, unit) in strata.units.iter().enumerate() {
             let (mean, std) = self.exponent_prior(interfaces, index);
-            residuals.push((unit.exponent.ln() - mean) / std);
+            residuals.push(2.0 * ((unit.exponent / mean.exp()).sqrt() - 1.0) / std);
             if let Some(above) = index.checked_sub(1).map(|above| &strata.units[above]) {
                 // A unit that the picks cannot see is kept of middling thickness and contrast.
                 let rise = if self.is_buried() { 0.0 } else { 0.6 };

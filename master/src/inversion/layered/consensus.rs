@@ -81,14 +81,14 @@ fn sweep(
         sum.iter_mut().zip(update.sum).for_each(|(sum, more)| *sum += f64::from(more));
         residual.extend(update.dual.iter().map(|y| RIGID * y));
     })?;
-    let gather =
-        |(Question { at, target, .. }, (times, sum, mut residual)): (&Question<'_>, (Vec<f64>, Vec<f64>, Vec<f64>))| {
-            // The boreholes' data have no rays, and stay on the master.
-            let weight = &at.objective.weight;
-            residual.extend((residual.len()..weight.len()).map(|datum| weight[datum] * target[datum]));
-            residual.iter_mut().zip(weight).for_each(|(residual, weight)| *residual *= weight);
-            (times, at.derivative.transposed(sum, &residual))
-        };
+    let gather = |(Question { at, target, .. }, answer): (&Question<'_>, _)| {
+        let (times, sum, mut residual): (Vec<f64>, Vec<f64>, Vec<f64>) = answer;
+        // The boreholes' data have no rays, and stay on the master.
+        let weight = &at.objective.weight;
+        residual.extend((residual.len()..weight.len()).map(|datum| weight[datum] * target[datum]));
+        residual.iter_mut().zip(weight).for_each(|(residual, weight)| *residual *= weight);
+        (times, at.derivative.transposed(sum, &residual))
+    };
     Ok(questions.par_iter().zip(answers).map(gather).collect())
 }
 

@@ -56,19 +56,18 @@ impl<'a> Transport<'a> {
             (particle.predicted, particle.moved) = (here.predicted.clone(), 0.0);
         }
         for count in first..first + steps {
-            let (mut phi, mut noise, crowding);
+            let (phi, noise, crowding);
             (phi, noise, crowding, bandwidth) = self.forces(particles, &here, count)?;
             let (drift, spread) = (*step / crowding, ((2.0 - *step) * *step / crowding).sqrt());
-            let propose =
-                |(((particle, member), phi), noise): (((&Particle, &Member<'_>), &mut Vec<f64>), &mut Vec<f64>)| {
-                    let mut whitened = member.curvature.times(phi.iter().map(|phi| drift * phi).collect(), -0.5);
-                    add_scaled(&mut whitened, spread, noise);
-                    let mut x = member.curvature.times(whitened, -0.5);
-                    add_scaled(&mut x, 1.0, &particle.x);
-                    Proposal { x, phi: std::mem::take(phi), noise: std::mem::take(noise) }
-                };
-            let each = particles.par_iter().zip(self.members).zip(&mut phi).zip(&mut noise);
-            let proposals: Vec<Proposal> = each.map(propose).collect();
+            let propose = |(k, (phi, noise)): (usize, (Vec<f64>, Vec<f64>))| {
+                let curvature = self.members[k].curvature;
+                let mut whitened = curvature.times(phi.iter().map(|phi| drift * phi).collect(), -0.5);
+                add_scaled(&mut whitened, spread, &noise);
+                let mut x = curvature.times(whitened, -0.5);
+                add_scaled(&mut x, 1.0, &particles[k].x);
+                Proposal { x, phi, noise }
+            };
+            let proposals: Vec<Proposal> = phi.into_par_iter().zip(noise).enumerate().map(propose).collect();
             let there = self.linearise(pool, proposals.iter().map(|proposal| &proposal.x))?;
 
             let each = particles.par_iter_mut().zip(self.members).zip(&mut here).zip(proposals).zip(there);

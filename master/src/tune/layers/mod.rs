@@ -30,6 +30,10 @@ pub(crate) const MOST_PICKS: usize = 600;
 const FIRST_ROUNDS: usize = 7;
 const ROUNDS: usize = 11;
 
+/// The nats that each interface after the first must add, and bodies under a surface survey. A spare part gains a few
+/// by fitting the grid's own error.
+const FURTHER_PART: f64 = 8.0;
+
 /// A family that the search has fitted.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Family {
@@ -100,9 +104,14 @@ impl<'a> Search<'a> {
     fn fit(&mut self, rounds: usize) -> Result<()> {
         loop {
             let best = self.score(self.leader());
+            // A sharp interface is slow to fit, and must not lose to two that blur it only for want of rounds.
+            let interfaces = |candidate: &Candidate| candidate.recipe.strata.depths.len();
+            let is_simpler =
+                |c: &Candidate| c.recipe.bodies.is_none() && (1..interfaces(self.leader())).contains(&interfaces(c));
             let is_hopeless = |candidate: &Candidate| {
                 let (behind, left) = (self.score(candidate) - best, ROUNDS.saturating_sub(candidate.rounds));
                 candidate.rounds >= if candidate.recipe.bodies.is_some() { 7 } else { 6 }
+                    && !is_simpler(candidate)
                     && behind > 3.0 + 0.15 * (left * left) as f64
             };
             let goes_on: Vec<bool> = self.candidates.iter().map(|c| c.rounds < rounds && !is_hopeless(c)).collect();
@@ -124,14 +133,16 @@ impl<'a> Search<'a> {
     fn score(&self, candidate: &Candidate) -> f64 {
         // Smooth ground is no likelier than one interface. Each further interface, and any body, must earn its place.
         let prior =
-            [if self.subset.plan.is_buried { -1.0 } else { 0.7 }, 0.0, 2.0, 3.8][candidate.recipe.strata.depths.len()];
+            [if self.subset.plan.is_buried { -1.0 } else { 0.7 }, 0.0, 1.0, 2.0][candidate.recipe.strata.depths.len()];
         let of_bodies = match candidate.recipe.bodies {
             None => 0.0,
             Some(_) if candidate.recipe.softness > 0.0 => 1e3,
             Some((Bodies::Slow, _)) if self.subset.plan.is_buried => 0.5,
-            Some(_) => 2.5,
+            Some(_) => 1.5,
         };
-        candidate.cost / self.temperature() + prior + of_bodies
+        let has_spare_bodies = candidate.recipe.bodies.is_some() && !self.subset.plan.is_buried;
+        let further = (candidate.recipe.strata.depths.len().saturating_sub(1) + usize::from(has_spare_bodies)) as f64;
+        (candidate.cost + FURTHER_PART * further) / self.temperature() + prior + of_bodies
     }
 
     fn leader(&self) -> &Candidate {
