@@ -61,6 +61,23 @@ pub struct PickTable {
     /// The files that the rows came from, in order. Empty if there was one.
     #[serde(default)]
     pub files: Vec<PickFile>,
+    /// As `phases`: the name of each row's station.
+    #[serde(default)]
+    pub stations: Vec<String>,
+    /// The `events` whose place and origin time are unknowns. The source of their rows is a catalogue's location, or
+    /// NaN for none.
+    #[serde(default)]
+    pub earthquakes: Vec<Earthquake>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Earthquake {
+    /// As in `PickTable::events`.
+    pub name: String,
+    /// What the times of its rows count from, in seconds since 1970 UTC: a catalogue's origin time, or any time near it.
+    pub time: f64,
+    pub magnitude: Option<f64>,
 }
 
 /// One of several files that make a table.
@@ -78,6 +95,10 @@ impl PickTable {
 
     pub fn event(&self, row: usize) -> Option<&str> {
         self.events.get(row).map(String::as_str).filter(|event| !event.is_empty())
+    }
+
+    pub fn station(&self, row: usize) -> Option<&str> {
+        self.stations.get(row).map(String::as_str).filter(|station| !station.is_empty())
     }
 
     /// The name of a row's file, if there are several.

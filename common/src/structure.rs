@@ -16,6 +16,14 @@ pub struct Structure {
     pub unit_velocities: Vec<f64>,
     /// The velocity in m/s of the bodies that are not layers, if the family has them.
     pub body_velocity: Option<f64>,
+    /// With S picks: Vp over Vs at each model node.
+    #[serde(with = "crate::archive::raw")]
+    pub vp_vs: Vec<f32>,
+    /// With S picks and delays: the seconds that each receiver adds to an S time, in place of its P delay.
+    pub shear_delays: Vec<f64>,
+    /// For each of `Survey::events`: its x, y and z in the grid, and its origin in seconds after `Earthquake::time`.
+    #[serde(with = "crate::archive::raw")]
+    pub hypocentres: Vec<[f64; 4]>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -27,6 +35,9 @@ pub struct Interface {
     pub depth: Vec<f32>,
     /// The thickness of the transition in metres. Much less than a cell is sharp.
     pub width: f64,
+    /// The velocity at each model node of the ground above it, continued below. Empty unless some phase stays above it.
+    #[serde(with = "crate::archive::raw")]
+    pub cover: Vec<f32>,
 }
 
 /// One kind of ground that the picks were tried against.

@@ -30,6 +30,9 @@ impl<T> std::ops::Deref for Shared<T> {
 
 pub type Array = Arc<Shared<Vec<f32>>>;
 
+/// A description of a problem, in an encoding that only the numerical code reads.
+pub type Document = Arc<Shared<Vec<u8>>>;
+
 /// Work on one block of sources for one particle. The answer depends on nothing but the task and the geometry.
 #[derive(Clone, Debug)]
 pub struct Task {
@@ -48,6 +51,29 @@ pub enum Work {
     /// Traveltimes, and in `Update::rows` their derivatives with respect to the parameter at the model's nodes.
     Jacobian,
     Sweep(Sweep),
+    Order(Order),
+}
+
+/// Work on layered ground, which the crate `steinray-model` both words and carries out. The pool only moves it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Order {
+    pub document: Document,
+    /// A further array that the request needs.
+    pub array: Option<Array>,
+    pub request: Vec<u8>,
+    /// The length of each of `Update::vectors`. Workers are not sent these.
+    pub lengths: Vec<usize>,
+    /// Orders of one kind take about as long.
+    pub kind: u8,
+    /// The worker keeps something for `Task::slowness` that later orders will use.
+    pub keep: bool,
+}
+
+impl Order {
+    pub fn new(document: Document, request: Vec<u8>, lengths: Vec<usize>) -> Self {
+        Self { document, array: None, request, lengths, kind: 0, keep: false }
+    }
 }
 
 /// A penalty so large that a source's model cannot leave the consensus. Its update, weighted by the penalty, is then
@@ -95,6 +121,8 @@ pub struct Update {
     /// The summed squares of the changes in the local updates: the ADMM residual of the consensus constraint.
     pub change: f64,
     pub rows: SparseRows,
+    /// The answer to an `Order`.
+    pub vectors: Vec<Vec<f64>>,
 }
 
 /// A sparse matrix by rows.

@@ -93,6 +93,7 @@ impl Executor {
                 parameter_rows(&mut update.rows, geometry, slowness, lengths);
             }),
             Work::Sweep(sweep) => update = self.sweep(&scope, &task.slowness, sweep)?,
+            Work::Order(_) => return Err(malformed("kind of work")),
         }
         Ok(update)
     }

@@ -43,7 +43,7 @@ pub fn show_event(kind: &Kind) {
             say!("The job is waiting: {}.", change.detail)
         }
         Kind::State(change) if !change.state().has_ended() => say!("The job is {}.", change.state().word()),
-        Kind::State(_) | Kind::Diagnostics(_) => {}
+        Kind::State(_) | Kind::Diagnostics(_) | Kind::Activity(_) => {}
     }
 }
 

@@ -1,4 +1,7 @@
-//! `[input]`: how to read a file whose content does not settle it. Only `dimension` acts after reading.
+//! `[input]`: how to read a file whose content does not settle it. `dimension`, `reflections`, `refractions` and
+//! `shear` also act after reading.
+
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
@@ -53,6 +56,18 @@ pub struct InputSettings {
     /// The system that positions in files are in.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub crs: Option<Crs>,
+    /// Phase codes, each with the interface that reflects it, from 1 at the top.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub reflections: BTreeMap<String, usize>,
+    /// Phase codes, each with the interface that it runs along or turns below. 0 turns above the first.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub refractions: BTreeMap<String, usize>,
+    /// Whether picks labelled S, beside others, are shear waves. By default they are.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub shear: Option<bool>,
+    /// A catalogue of the earthquakes that the picks name.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub events: Option<String>,
 }
 
 impl InputSettings {

@@ -6,6 +6,9 @@ use crate::{Error, Result};
 /// Beyond any physical value, and far enough inside `f32` that squares stay finite.
 const HUGE: f64 = 1e12;
 
+/// The deepest interface that a phase may name.
+const MOST_NAMED: usize = 8;
+
 fn finite(value: f64) -> bool {
     value.abs() <= HUGE
 }
@@ -44,7 +47,23 @@ impl Settings {
         let range = prior.velocity_range.is_none_or(|[low, high]| positive(low) && positive(high) && low < high);
         let interfaces = !matches!(&prior.interfaces, Some(Interfaces::Counts(counts))
             if counts.items().iter().max().is_none_or(|&most| most > Interfaces::MOST));
+        let named = |least: usize, interface: &usize| (least..=MOST_NAMED).contains(interface);
+        let floating = prior.floating.as_ref().map_or(&[][..], |list| list.items());
         let rules = [
+            ("input.reflections", input.reflections.values().all(|k| named(1, k)), "codes with interfaces from 1 to 8"),
+            ("input.refractions", input.refractions.values().all(|k| named(0, k)), "codes with interfaces from 0 to 8"),
+            (
+                "input.refractions",
+                input.refractions.keys().all(|code| !input.reflections.contains_key(code)),
+                "of other codes than `input.reflections`",
+            ),
+            (
+                "prior.floating",
+                floating.iter().all(|k| input.reflections.values().any(|named| named == k))
+                    && floating.iter().all(|k| input.refractions.values().all(|named| named != k)),
+                "interfaces that `input.reflections` names and `input.refractions` does not",
+            ),
+            ("noise.classes", noise.classes.iter().all(|class| positive(class.scale)), "classes with a positive scale"),
             ("version", self.version != Some(0), "1 or more"),
             ("input.dimension", matches!(input.dimension, None | Some(2 | 3)), "2 or 3"),
             ("input.phases", input.phases.as_ref().is_none_or(|list| !list.items().is_empty()), "one code or more"),

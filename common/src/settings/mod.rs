@@ -111,6 +111,21 @@ pub struct NoiseSettings {
     /// What the search for layers estimated for itself. A resolved job lists it, so that the search repeats exactly.
     #[serde(skip_serializing_if = "is_default")]
     pub estimated: Vec<Estimated>,
+    /// Multiply the noise levels of some of the picks. The first class that a pick belongs to counts.
+    #[serde(skip_serializing_if = "is_default")]
+    pub classes: Vec<NoiseClass>,
+}
+
+/// The picks of one phase that state an error of at most `up_to`, or none.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct NoiseClass {
+    /// As `Phase::name` gives it.
+    pub phase: String,
+    /// In seconds. Without it, any error.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub up_to: Option<f64>,
+    pub scale: f64,
 }
 
 /// A part of the noise model that was left to the picks.
@@ -146,6 +161,9 @@ pub struct PriorSettings {
     /// Whether the ground may hold bodies that are not layers. By default, when `interfaces` is `"auto"`.
     #[serde(skip_serializing_if = "is_default")]
     pub bodies: Option<bool>,
+    /// The interfaces that only reflect, with no change of velocity.
+    #[serde(skip_serializing_if = "is_default")]
+    pub floating: Option<List<usize>>,
 }
 
 impl PriorSettings {

@@ -15,6 +15,7 @@ impl Settings {
             ("picks", self.picks.as_mut()),
             ("input.sources", self.input.sources.as_mut()),
             ("input.receivers", self.input.receivers.as_mut()),
+            ("input.events", self.input.events.as_mut()),
             ("grid.topography", self.grid.topography.as_mut()),
             ("grid.seafloor", self.grid.seafloor.as_mut().filter(|_| seafloor_is_file)),
             ("grid.mask", self.grid.mask.as_mut()),

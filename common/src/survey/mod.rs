@@ -4,6 +4,7 @@ mod build;
 mod delay;
 mod level;
 mod line;
+mod phase;
 mod ring;
 mod surface;
 mod units;
@@ -16,6 +17,7 @@ use crate::settings::Plane;
 
 pub use delay::RecordingDelay;
 pub use level::{is_level_area, waves_dive};
+pub use phase::Phase;
 pub use ring::{distance_outside, is_ring, outline_through};
 pub use surface::{Surface, boreholes_and_surface};
 pub use units::{SPEED_OF_LIGHT, is_radar, plausible_velocity};
@@ -99,9 +101,40 @@ pub struct Survey {
     /// In input order.
     pub picks: Vec<Pick>,
     pub dropped: Vec<Dropped>,
+    /// One for each of `picks`. Empty if all are first arrivals of one kind of wave.
+    #[serde(default)]
+    pub phases: Vec<Phase>,
+    /// The first so many `sources` are earthquakes. For each: its index in `PickTable::earthquakes`. Its place in
+    /// `sources` is where its search starts, which is NaN until a plan has found one.
+    #[serde(default)]
+    pub events: Vec<usize>,
 }
 
 impl Survey {
+    /// Of the pick with this index.
+    pub fn phase(&self, pick: usize) -> Phase {
+        self.phases.get(pick).copied().unwrap_or_default()
+    }
+
+    /// The earthquake that a pick belongs to, as an index into `events` and `sources`. `None` for a shot.
+    pub fn event(&self, pick: &Pick) -> Option<usize> {
+        (pick.source < self.events.len()).then_some(pick.source)
+    }
+
+    /// With all of its sensors, but only the picks whose index it `keeps`.
+    pub fn subset(&self, keeps: impl Fn(usize) -> bool) -> Self {
+        let kept = |count: usize| (0..count).filter(|&pick| keeps(pick));
+        Self {
+            picks: kept(self.picks.len()).map(|pick| self.picks[pick].clone()).collect(),
+            phases: kept(self.phases.len()).map(|pick| self.phases[pick]).collect(),
+            sources: self.sources.clone(),
+            receivers: self.receivers.clone(),
+            dropped: self.dropped.clone(),
+            events: self.events.clone(),
+            ..*self
+        }
+    }
+
     /// Whether the model is a plan view, with no ground surface and no depth.
     pub fn is_map(&self) -> bool {
         self.frame.is_map()

@@ -1,8 +1,8 @@
 //! The phases, events and file names of picks as messages, and back.
 
-use steinray_proto::PickLabels;
+use steinray_proto::{self as proto, PickLabels};
 
-use crate::picks::{PickFile, PickTable};
+use crate::picks::{Earthquake, PickFile, PickTable};
 use crate::{Error, Result};
 
 /// Labels in one message, and the characters that each keeps.
@@ -20,19 +20,26 @@ pub fn messages(table: &PickTable) -> impl Iterator<Item = PickLabels> {
         let (file, first_pick) = chunk.iter().map(|file| (short(&file.name), file.first_row as u32)).unzip();
         PickLabels { file, first_pick, ..blank() }
     });
-    phases.chain(events).chain(files)
+    let stations = table.stations.chunks(COUNT);
+    let stations = stations.map(move |chunk| PickLabels { station: chunk.iter().map(short).collect(), ..blank() });
+    let earthquake =
+        move |one: &Earthquake| proto::Earthquake { name: short(&one.name), time: one.time, magnitude: one.magnitude };
+    let earthquakes = table.earthquakes.chunks(COUNT);
+    let earthquakes =
+        earthquakes.map(move |chunk| PickLabels { earthquakes: chunk.iter().map(earthquake).collect(), ..blank() });
+    phases.chain(events).chain(files).chain(stations).chain(earthquakes)
 }
 
 /// How many strings a message holds.
 pub fn count(labels: &PickLabels) -> usize {
-    labels.phase.len() + labels.event.len() + labels.file.len()
+    labels.phase.len() + labels.event.len() + labels.file.len() + labels.station.len() + 2 * labels.earthquakes.len()
 }
 
-pub fn apply(PickLabels { phase, event, file, first_pick }: PickLabels, table: PickTable) -> Result<PickTable> {
-    let rows = table.rows.len();
-    if [&phase, &event].iter().any(|column| ![0, rows].contains(&column.len())) {
+pub fn apply(labels: PickLabels, table: PickTable) -> Result<PickTable> {
+    let (PickLabels { phase, event, file, first_pick, station, earthquakes }, rows) = (labels, table.rows.len());
+    if [&phase, &event, &station].iter().any(|column| ![0, rows].contains(&column.len())) {
         return Err(Error::input(format!(
-            "`labels.phase` and `labels.event` must each be absent, or have {rows} values"
+            "`labels.phase`, `labels.event` and `labels.station` must each be absent, or have {rows} values"
         )));
     }
     if file.len() != first_pick.len() || !first_pick.is_sorted() {
@@ -41,5 +48,18 @@ pub fn apply(PickLabels { phase, event, file, first_pick }: PickLabels, table: P
     let printable = |labels: Vec<String>| labels.into_iter().map(|label| label.replace(char::is_control, " "));
     let files =
         printable(file).zip(first_pick).map(|(name, first)| PickFile { name, first_row: first as usize }).collect();
-    Ok(PickTable { phases: printable(phase).collect(), events: printable(event).collect(), files, ..table })
+    let earthquake = |proto::Earthquake { name, time, magnitude }| Earthquake {
+        name: name.replace(char::is_control, " "),
+        time,
+        magnitude,
+    };
+    let [phases, events, stations] = [phase, event, station].map(|labels| printable(labels).collect());
+    Ok(PickTable {
+        phases,
+        events,
+        files,
+        stations,
+        earthquakes: earthquakes.into_iter().map(earthquake).collect(),
+        ..table
+    })
 }

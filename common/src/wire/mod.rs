@@ -15,7 +15,7 @@ pub use numbers::to_bytes;
 pub use status::{explain, is_transient};
 pub use stream::{HEARTBEAT, Inbox, SILENCE, divide};
 pub use upload::{Upload, upload};
-pub use work::{Holdings, encode_array, encode_geometry, encode_task};
+pub use work::{Holdings, encode_array, encode_document, encode_geometry, encode_task};
 
 /// The release and the form of its tasks. A master takes only workers whose version is its own.
 pub const VERSION: &str = steinray_proto::WORKER_VERSION;

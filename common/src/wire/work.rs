@@ -13,7 +13,7 @@ use crate::domain::Domain;
 use crate::geometry::{DelayColumns, Gather, Geometry};
 use crate::grid::Point;
 use crate::settings::{Eikonal, Parameter, PenaltyRule};
-use crate::task::{Array, Shared, SparseRows, Sweep, Task, Update, Work};
+use crate::task::{Array, Document, Order, Shared, SparseRows, Sweep, Task, Update, Work};
 use crate::{Error, Result};
 
 /// Lends a shared array's memory to `Bytes`.
@@ -27,6 +27,10 @@ impl AsRef<[u8]> for Lent {
 
 pub fn encode_array(array: Array) -> proto::Array {
     proto::Array { id: array.id, values: Bytes::from_owner(Lent(array)) }
+}
+
+pub fn encode_document(document: &Document) -> proto::Array {
+    proto::Array { id: document.id, values: copy_bytes(&document[..]) }
 }
 
 pub fn encode_geometry(shared: &Shared<Geometry>) -> proto::Geometry {
@@ -98,11 +102,15 @@ fn decode_geometry(message: proto::Geometry) -> Result<Geometry> {
 /// Leaves the lease and the attempt for the scheduler to fill in.
 pub fn encode_task(geometry: u64, task: &Task) -> proto::Task {
     let Task { block, slowness, work } = task;
-    let (kind, sweep) = match work {
-        Work::Times => (Kind::Times, None),
-        Work::Coverage => (Kind::Coverage, None),
-        Work::Jacobian => (Kind::Jacobian, None),
-        Work::Sweep(sweep) => (Kind::Sweep, Some(encode_sweep(sweep))),
+    let (kind, sweep, order) = match work {
+        Work::Times => (Kind::Times, None, None),
+        Work::Coverage => (Kind::Coverage, None, None),
+        Work::Jacobian => (Kind::Jacobian, None, None),
+        Work::Sweep(sweep) => (Kind::Sweep, Some(encode_sweep(sweep)), None),
+        Work::Order(Order { document, array, request, keep, .. }) => {
+            let (array, request) = (array.as_ref().map_or(0, |array| array.id), copy_bytes(request));
+            (Kind::Order, None, Some(proto::Order { document: document.id, array, request, keep: *keep }))
+        }
     };
     proto::Task {
         lease: 0,
@@ -112,6 +120,7 @@ pub fn encode_task(geometry: u64, task: &Task) -> proto::Task {
         slowness: slowness.id,
         kind: kind as i32,
         sweep,
+        order,
     }
 }
 
@@ -143,6 +152,7 @@ fn encode_sweep(sweep: &Sweep) -> proto::Sweep {
 pub struct Holdings {
     geometries: HashMap<u64, Arc<Shared<Geometry>>>,
     arrays: HashMap<u64, Array>,
+    documents: HashMap<u64, Document>,
 }
 
 impl Holdings {
@@ -157,7 +167,12 @@ impl Holdings {
         Ok(())
     }
 
+    pub fn add_document(&mut self, proto::Array { id, values }: proto::Array) {
+        self.documents.insert(id, Arc::new(Shared { id, value: values.into() }));
+    }
+
     pub fn remove(&mut self, id: u64) {
+        self.documents.remove(&id);
         self.geometries.remove(&id);
         self.arrays.remove(&id);
     }
@@ -169,6 +184,13 @@ impl Holdings {
             (Kind::Coverage, _) => Work::Coverage,
             (Kind::Jacobian, _) => Work::Jacobian,
             (Kind::Sweep, Some(sweep)) => Work::Sweep(self.decode_sweep(sweep)?),
+            (Kind::Order, _) => {
+                let order = message.order.as_ref().ok_or_else(|| missing("the order"))?;
+                let document = self.documents.get(&order.document).ok_or_else(|| missing("the order's document"))?;
+                let array = (order.array != 0).then(|| self.array(order.array)).transpose()?;
+                let plain = Order::new(document.clone(), order.request.to_vec(), Vec::new());
+                Work::Order(Order { array, keep: order.keep, ..plain })
+            }
             _ => return Err(missing("the kind of work")),
         };
         let geometry = self.geometries.get(&message.geometry).ok_or_else(|| missing("the geometry"))?;
@@ -208,7 +230,7 @@ fn missing(what: &str) -> Error {
 }
 
 impl From<Update> for proto::Update {
-    fn from(Update { times, sum, dual, penalty, radius, change, rows }: Update) -> Self {
+    fn from(Update { times, sum, dual, penalty, radius, change, rows, vectors }: Update) -> Self {
         Self {
             times: to_bytes(times),
             sum: to_bytes(sum),
@@ -219,6 +241,7 @@ impl From<Update> for proto::Update {
             row_ends: to_bytes(rows.ends),
             row_columns: to_bytes(rows.columns),
             row_values: to_bytes(rows.values),
+            vectors: vectors.into_iter().map(to_bytes).collect(),
         }
     }
 }
@@ -239,6 +262,7 @@ impl TryFrom<proto::Update> for Update {
                 columns: from_bytes(&message.row_columns)?,
                 values: from_bytes(&message.row_values)?,
             },
+            vectors: message.vectors.iter().map(|vector| from_bytes(vector)).collect::<Result<_>>()?,
         })
     }
 }

@@ -106,7 +106,7 @@ impl Part for Layer {
             for above in &mut medium.structure.interfaces {
                 above.depth.iter_mut().zip(&depth).for_each(|(above, below)| *above = above.min(*below));
             }
-            medium.structure.interfaces.push(Interface { depth, width });
+            medium.structure.interfaces.push(Interface { depth, width, cover: Vec::new() });
         }
     }
 

@@ -33,6 +33,5 @@ pub(super) fn withheld(survey: &Survey, settings: &Settings) -> Result<Vec<bool>
 
 /// The survey with all of its sensors, but without those picks.
 pub(super) fn without(survey: &Survey, withheld: &[bool]) -> Survey {
-    let picks = survey.picks.iter().zip(withheld).filter(|(_, withheld)| !**withheld).map(|(pick, _)| pick.clone());
-    Survey { picks: picks.collect(), ..survey.clone() }
+    survey.subset(|pick| !withheld[pick])
 }

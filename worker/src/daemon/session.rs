@@ -84,7 +84,9 @@ impl Drop for Session {
 }
 
 impl Session {
-    fn apply(&mut self, Orders { geometries, arrays, tasks, evict, release, piece: _ }: Orders) -> Result<()> {
+    fn apply(&mut self, orders: Orders) -> Result<()> {
+        let Orders { geometries, arrays, documents, tasks, evict, release, piece: _ } = orders;
+        documents.into_iter().for_each(|document| self.holdings.add_document(document));
         geometries.into_iter().try_for_each(|geometry| self.holdings.add_geometry(geometry))?;
         arrays.into_iter().try_for_each(|array| self.holdings.add_array(array))?;
         self.outbox.expect(tasks.len());

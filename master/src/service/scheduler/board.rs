@@ -125,7 +125,8 @@ impl Board {
     fn home(&self, geometry: u64, task: &Task) -> Option<(WorkerId, Affinity)> {
         let sweep = if let Work::Sweep(sweep) = &task.work { Some(sweep) } else { None };
         if let Some(home) = self.homes.get(&(geometry, task.slowness.id, task.block)) {
-            return Some((home.worker, if home.kept && sweep.is_some() { Affinity::Cached } else { Affinity::Arrays }));
+            let is_cached = home.kept && keeps(&task.work).is_some();
+            return Some((home.worker, if is_cached { Affinity::Cached } else { Affinity::Arrays }));
         }
         let home = self.homes.get(&(geometry, sweep?.previous.as_ref()?.id, task.block))?;
         Some((home.worker, Affinity::Previous))
@@ -165,8 +166,8 @@ impl Board {
                 worker.completed += 1;
                 self.metrics.tasks_completed.inc();
                 self.metrics.task_seconds.inc_by(answer.seconds);
-                if let Work::Sweep(sweep) = work {
-                    let home = Home { worker: id, kept: sweep.keep, slowness: watch(slowness) };
+                if let Some(kept) = keeps(work) {
+                    let home = Home { worker: id, kept, slowness: watch(slowness) };
                     self.homes.insert((lease.geometry.id, slowness.id, *block), home);
                 }
                 false
@@ -195,6 +196,15 @@ impl Board {
             }
         }
         self.workers.range_mut(among).for_each(|(_, worker)| worker.ship());
+    }
+}
+
+/// For work that can use a worker's cache: whether it leaves its rays there.
+fn keeps(work: &Work) -> Option<bool> {
+    match work {
+        Work::Sweep(sweep) => Some(sweep.keep),
+        Work::Order(order) => order.keep.then_some(true),
+        _ => None,
     }
 }
 

@@ -95,6 +95,7 @@ impl Call {
             Some(Work::Coverage) => (1, 4 * geometry.unknowns()),
             Some(Work::Jacobian) => (2, 16 * picks * ray_nodes),
             Some(Work::Sweep(sweep)) => (3 + u8::from(sweep.step.is_some()), 4 * geometry.unknowns()),
+            Some(Work::Order(order)) => (order.kind.saturating_add(5), 8 * order.lengths.iter().sum::<usize>()),
         };
         let slot = |task| Slot {
             task: Some(Arc::new(task)),

@@ -61,9 +61,9 @@ fn all<T: Copy>(values: &[T], test: impl Fn(T) -> bool) -> bool {
 
 impl CheckedUpdate {
     fn new(update: Update) -> Result<Self, Failure> {
-        let Update { times, sum, dual, penalty, radius, change, rows } = &update;
+        let Update { times, sum, dual, penalty, radius, change, rows, vectors } = &update;
         let finite = change.is_finite()
-            && [times, dual, penalty, radius].iter().all(|values| all(values, f64::is_finite))
+            && [times, dual, penalty, radius].into_iter().chain(vectors).all(|values| all(values, f64::is_finite))
             && [sum, &rows.values].iter().all(|values| all(values, f32::is_finite));
         if !finite {
             return Err(Failure::NotFinite);
@@ -84,6 +84,10 @@ impl CheckedUpdate {
             Work::Coverage => (nodes, 0, 0, 0),
             Work::Jacobian => (0, 0, 0, picks),
             Work::Sweep(_) => (geometry.unknowns(), picks, block.parts.len(), 0),
+            Work::Order(order) if self.update.vectors.iter().map(Vec::len).eq(order.lengths.iter().copied()) => {
+                return Ok(self.update);
+            }
+            Work::Order(_) => return Err(Failure::Malformed("the update's vectors have the wrong lengths".into())),
         };
         let update = self.update;
         let lengths = [

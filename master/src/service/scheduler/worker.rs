@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use steinray_common::geometry::Geometry;
-use steinray_common::task::{Array, Shared, Task, Work};
+use steinray_common::task::{Array, Document, Shared, Task, Work};
 use steinray_common::wire;
 use steinray_proto as proto;
 use tokio::sync::mpsc::UnboundedSender;
@@ -41,6 +41,7 @@ pub(super) struct Lease {
 pub struct Shipment {
     geometries: Vec<Arc<Shared<Geometry>>>,
     arrays: Vec<Array>,
+    documents: Vec<Document>,
     /// With the lease, the attempt and the geometry's id.
     tasks: Vec<(Arc<Task>, u64, u32, u64)>,
     evict: Vec<u64>,
@@ -48,7 +49,7 @@ pub struct Shipment {
 }
 
 impl From<Shipment> for proto::Orders {
-    fn from(Shipment { geometries, arrays, tasks, evict, release }: Shipment) -> Self {
+    fn from(Shipment { geometries, arrays, documents, tasks, evict, release }: Shipment) -> Self {
         let task = |(task, lease, attempt, geometry): (Arc<Task>, _, _, _)| proto::Task {
             lease,
             attempt,
@@ -57,6 +58,7 @@ impl From<Shipment> for proto::Orders {
         Self {
             geometries: geometries.iter().map(|geometry| wire::encode_geometry(geometry)).collect(),
             arrays: arrays.into_iter().map(wire::encode_array).collect(),
+            documents: documents.iter().map(wire::encode_document).collect(),
             tasks: tasks.into_iter().map(task).collect(),
             evict,
             release,
@@ -119,8 +121,17 @@ impl Worker {
         if self.residency.lacks(&geometry, 0) {
             self.shipment.geometries.push(geometry.clone());
         }
-        let of_sweep = if let Work::Sweep(sweep) = &task.work { [&sweep.step, &sweep.previous] } else { [&None; 2] };
-        for array in of_sweep.into_iter().flatten().chain([&task.slowness]) {
+        let further = match &task.work {
+            Work::Sweep(sweep) => [&sweep.step, &sweep.previous],
+            Work::Order(order) => {
+                if self.residency.lacks(&order.document, 0) {
+                    self.shipment.documents.push(order.document.clone());
+                }
+                [&order.array, &None]
+            }
+            _ => [&None; 2],
+        };
+        for array in further.into_iter().flatten().chain([&task.slowness]) {
             if self.residency.lacks(array, size_of_val(&array[..])) {
                 self.shipment.arrays.push(array.clone());
             }
