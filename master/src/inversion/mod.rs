@@ -12,13 +12,14 @@ use serde::{Deserialize, Serialize};
 use steinray_common::archive::raw;
 use steinray_common::diagnostics::Diagnostics;
 use steinray_common::job::Job;
+use steinray_common::outcome::Outcome;
 use steinray_common::settings::{MOST_ITERATIONS, Method, Multipliers, Settings};
 use steinray_common::{Error, Result};
 
 use crate::mcmc::Chains;
 use crate::model::Layout;
 use crate::nodal::Nodal;
-use crate::plan::Plan;
+use crate::plan::{MemoryEstimate, Plan};
 use crate::pool::Pool;
 use crate::problem::Problem;
 use crate::solver::Solver;
@@ -184,6 +185,29 @@ impl Inversion {
         state.advance_schedule(&problem.solver);
         monitor::check_divergence(problem, state, posterior.pinned(&posterior.samples(state)))?;
         Ok(Some(diagnostics))
+    }
+
+    /// As `step`. A step that has a first model long before it ends gives that to `show`.
+    pub(crate) fn step_showing(
+        &mut self,
+        pool: &dyn Pool,
+        _show: &mut dyn FnMut(Outcome),
+    ) -> Result<Option<Diagnostics>> {
+        self.step(pool)
+    }
+
+    /// The stage that the next step works on, in words for a line of progress.
+    pub(crate) fn activity(&self) -> &'static str {
+        match &self.posterior {
+            None if self.plan.strata.is_empty() => "choosing the prior",
+            None => "choosing the layers",
+            Some(posterior) if self.state.led < posterior.problem().solver.lead_in => "fitting one model",
+            Some(_) => "iterating",
+        }
+    }
+
+    pub fn memory(&self) -> MemoryEstimate {
+        self.plan.memory()
     }
 
     /// Chooses what the job left open, and sets up the first models.

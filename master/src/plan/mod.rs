@@ -60,6 +60,7 @@ pub struct Plan {
     datum: Vec<f64>,
     /// Rays cross the ground between buried sensors, rather than diving from its surface.
     pub(crate) is_buried: bool,
+    memory: MemoryEstimate,
 }
 
 /// The part of a plan that needs no array the size of the model.
@@ -117,7 +118,8 @@ impl Plan {
     /// Validates the job and makes every choice that needs no solve.
     pub fn new(mut job: Job) -> Result<Self> {
         let outline = Outline::new(&job)?;
-        MemoryEstimate::of(&job, &outline).check(outline.layout.nodes)?;
+        let memory = MemoryEstimate::of(&job, &outline);
+        memory.check(outline.layout.nodes)?;
         let Outline { survey, terrain, fitted, layout, withheld, training, interfaces, strata, is_buried } = outline;
         let grid = layout.grid();
         let ground = terrain.ground_on(&grid);
@@ -169,10 +171,16 @@ impl Plan {
             strata,
             datum,
             is_buried,
+            memory,
         };
         plan.check_wells()?;
         plan.explain(&terrain, was_fitted);
         Ok(plan)
+    }
+
+    /// What `estimate_memory` says of the job.
+    pub fn memory(&self) -> MemoryEstimate {
+        self.memory
     }
 
     /// The picks that are not withheld.

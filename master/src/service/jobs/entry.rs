@@ -53,6 +53,7 @@ impl Digest {
         match kind {
             Kind::State(change) => self.state = change.state(),
             Kind::Note(note) => self.notes.push(note.clone()),
+            Kind::Activity(_) => {}
             Kind::Diagnostics(diagnostics) => {
                 self.reported += 1;
                 self.progress = Some(proto::Diagnostics { particles: Vec::new(), ..diagnostics.clone() });
