@@ -37,10 +37,19 @@ pub struct SuspectShot {
 impl Quality {
     pub(super) fn new(survey: &Survey, terrain: &Terrain, fitted: Gradient) -> Self {
         let picks = &survey.picks;
-        let mut first_with = HashMap::new();
+        // A source and a receiver at one position share its number.
+        let mut numbers = HashMap::new();
+        let [source_places, receiver_places] = [&survey.sources, &survey.receivers].map(|sensors| {
+            let number = |&sensor| {
+                let next = numbers.len();
+                *numbers.entry(position_key(sensor)).or_insert(next)
+            };
+            sensors.iter().map(number).collect::<Vec<_>>()
+        });
+        let mut first_with = HashMap::with_capacity(picks.len());
         let (mut repeated, mut pairs) = (0, Vec::new());
         for (index, pick) in picks.iter().enumerate() {
-            let [source, receiver] = survey.ends(pick).map(position_key);
+            let [source, receiver] = [source_places[pick.source], receiver_places[pick.receiver]];
             if *first_with.entry([source, receiver]).or_insert(index) != index {
                 repeated += 1;
             } else if let Some(&other) = first_with.get(&[receiver, source]) {
@@ -55,22 +64,24 @@ impl Quality {
 
         // Reciprocity shows a trigger error whatever the ground is like. Without it, compare with the other shots.
         let both_ways = pairs.iter().flat_map(|&[a, b]| [[a, b], [b, a]]);
-        let by_reciprocity =
-            medians(survey.sources.len(), both_ways.clone().map(|pair| (picks[pair[0]].source, difference(&pair))));
+        let reciprocals =
+            grouped(survey.sources.len(), both_ways.map(|pair| (picks[pair[0]].source, difference(&pair))));
+        let by_reciprocity = medians(&reciprocals);
         let path = paths(survey, terrain);
         let residuals: Vec<f64> = picks.iter().map(|pick| pick.time - fitted.time(&path(pick))).collect();
-        let at_receiver = medians(survey.receivers.len(), picks.iter().zip(&residuals).map(|(p, &r)| (p.receiver, r)));
+        let at_receiver =
+            medians(&grouped(survey.receivers.len(), picks.iter().zip(&residuals).map(|(p, &r)| (p.receiver, r))));
         let corrected =
             picks.iter().zip(&residuals).map(|(p, r)| (p.source, r - at_receiver[p.receiver].unwrap_or(0.0)));
-        let by_comparison = medians(survey.sources.len(), corrected);
+        let by_comparison = medians(&grouped(survey.sources.len(), corrected));
+        let picks_of = grouped(survey.sources.len(), picks.iter().map(|pick| pick.source).zip(0..picks.len()));
         let limits = [&by_reciprocity, &by_comparison].map(|all| outlier_limit(all.iter().flatten().copied(), least));
         // Thick cover delays a shot too, but spares its nearest picks, and delays its reciprocals just as much.
         let is_borne_out = |source: usize, delay: f64| {
-            let mut own: Vec<usize> = (0..picks.len()).filter(|&pick| picks[pick].source == source).collect();
+            let mut own = picks_of[source].clone();
             own.sort_by(|&a, &b| survey.offset(&picks[a]).total_cmp(&survey.offset(&picks[b])));
             let nearest = median(own.iter().take(2).map(|&pick| residuals[pick]));
-            let reciprocal =
-                median(both_ways.clone().filter(|pair| picks[pair[0]].source == source).map(|pair| difference(&pair)));
+            let reciprocal = median(reciprocals[source].iter().copied());
             nearest / delay > 0.5 && (reciprocal.is_nan() || reciprocal / delay > 0.5)
         };
         let suspect = |source: usize| {
@@ -102,9 +113,14 @@ fn outlier_limit(values: impl Iterator<Item = f64> + Clone, least: f64) -> f64 {
     (DEVIATIONS * 1.4826 * median(values.map(f64::abs))).max(least)
 }
 
-/// The median of each of so many groups, where there are enough values.
-fn medians(groups: usize, values: impl Iterator<Item = (usize, f64)>) -> Vec<Option<f64>> {
-    let mut grouped = vec![Vec::new(); groups];
-    values.for_each(|(group, value)| grouped[group].push(value));
-    grouped.into_iter().map(|values| (values.len() >= FEWEST).then(|| median(values))).collect()
+/// Sorts `values` into so many groups by the index that comes with each.
+fn grouped<T: Clone>(count: usize, values: impl Iterator<Item = (usize, T)>) -> Vec<Vec<T>> {
+    let mut groups = vec![Vec::new(); count];
+    values.for_each(|(group, value)| groups[group].push(value));
+    groups
+}
+
+/// The median of each group that has enough values.
+fn medians(groups: &[Vec<f64>]) -> Vec<Option<f64>> {
+    groups.iter().map(|values| (values.len() >= FEWEST).then(|| median(values.iter().copied()))).collect()
 }

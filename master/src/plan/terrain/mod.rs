@@ -208,6 +208,10 @@ pub fn check_sensors(survey: &Survey, domain: &Domain) -> Result<()> {
 
 /// As `check_sensors`, naming the line of `table` too.
 pub fn check_rows(survey: &Survey, domain: &Domain, table: Option<&PickTable>) -> Result<()> {
+    // Sensors are far fewer than picks, which are searched only for the line to name.
+    if survey.sensors().all(|sensor| misplacement(sensor, domain, survey.frame).is_none()) {
+        return Ok(());
+    }
     for pick in &survey.picks {
         for (kind, sensor) in ["source", "receiver"].into_iter().zip(survey.ends(pick)) {
             if let Some(problem) = misplacement(sensor, domain, survey.frame) {

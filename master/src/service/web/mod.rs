@@ -91,7 +91,7 @@ async fn events(State(site): State<Arc<Site>>, Path((id, position)): Path<(Strin
                     json!({ "iteration": step.iteration, "rms": step.rms, "chi2": step.chi2, "spread": step.spread }),
                 ),
                 Kind::Note(note) => notes.push(note),
-                Kind::State(_) => {}
+                Kind::State(_) | Kind::Activity(_) => {}
             }
         }
         Ok(json!({ "next": next, "iterations": iterations, "notes": notes }))
