@@ -63,16 +63,30 @@ class SubmitJobRequest(_message.Message):
     def __init__(self, name: _Optional[str] = ..., idempotency_key: _Optional[str] = ..., settings: _Optional[str] = ..., overrides: _Optional[_Iterable[str]] = ..., picks: _Optional[_Union[PickTable, _Mapping]] = ..., fields: _Optional[_Iterable[_Union[Field, _Mapping]]] = ..., topography: _Optional[_Union[Points, _Mapping]] = ..., seafloor: _Optional[_Union[Points, _Mapping]] = ..., notes: _Optional[_Iterable[str]] = ..., contacts: _Optional[_Iterable[_Union[Contact, _Mapping]]] = ..., logs: _Optional[_Iterable[_Union[LogSample, _Mapping]]] = ..., warnings: _Optional[_Iterable[str]] = ..., labels: _Optional[_Union[PickLabels, _Mapping]] = ...) -> None: ...
 
 class PickLabels(_message.Message):
-    __slots__ = ("phase", "event", "file", "first_pick")
+    __slots__ = ("phase", "event", "file", "first_pick", "station", "earthquakes")
     PHASE_FIELD_NUMBER: _ClassVar[int]
     EVENT_FIELD_NUMBER: _ClassVar[int]
     FILE_FIELD_NUMBER: _ClassVar[int]
     FIRST_PICK_FIELD_NUMBER: _ClassVar[int]
+    STATION_FIELD_NUMBER: _ClassVar[int]
+    EARTHQUAKES_FIELD_NUMBER: _ClassVar[int]
     phase: _containers.RepeatedScalarFieldContainer[str]
     event: _containers.RepeatedScalarFieldContainer[str]
     file: _containers.RepeatedScalarFieldContainer[str]
     first_pick: _containers.RepeatedScalarFieldContainer[int]
-    def __init__(self, phase: _Optional[_Iterable[str]] = ..., event: _Optional[_Iterable[str]] = ..., file: _Optional[_Iterable[str]] = ..., first_pick: _Optional[_Iterable[int]] = ...) -> None: ...
+    station: _containers.RepeatedScalarFieldContainer[str]
+    earthquakes: _containers.RepeatedCompositeFieldContainer[Earthquake]
+    def __init__(self, phase: _Optional[_Iterable[str]] = ..., event: _Optional[_Iterable[str]] = ..., file: _Optional[_Iterable[str]] = ..., first_pick: _Optional[_Iterable[int]] = ..., station: _Optional[_Iterable[str]] = ..., earthquakes: _Optional[_Iterable[_Union[Earthquake, _Mapping]]] = ...) -> None: ...
+
+class Earthquake(_message.Message):
+    __slots__ = ("name", "time", "magnitude")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    MAGNITUDE_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    time: float
+    magnitude: float
+    def __init__(self, name: _Optional[str] = ..., time: _Optional[float] = ..., magnitude: _Optional[float] = ...) -> None: ...
 
 class Contact(_message.Message):
     __slots__ = ("x", "y", "depth", "error", "interface")
@@ -251,18 +265,30 @@ class WatchJobRequest(_message.Message):
     def __init__(self, id: _Optional[str] = ..., position: _Optional[int] = ...) -> None: ...
 
 class Event(_message.Message):
-    __slots__ = ("position", "time", "state", "note", "diagnostics")
+    __slots__ = ("position", "time", "state", "note", "diagnostics", "activity")
     POSITION_FIELD_NUMBER: _ClassVar[int]
     TIME_FIELD_NUMBER: _ClassVar[int]
     STATE_FIELD_NUMBER: _ClassVar[int]
     NOTE_FIELD_NUMBER: _ClassVar[int]
     DIAGNOSTICS_FIELD_NUMBER: _ClassVar[int]
+    ACTIVITY_FIELD_NUMBER: _ClassVar[int]
     position: int
     time: float
     state: StateChange
     note: str
     diagnostics: Diagnostics
-    def __init__(self, position: _Optional[int] = ..., time: _Optional[float] = ..., state: _Optional[_Union[StateChange, _Mapping]] = ..., note: _Optional[str] = ..., diagnostics: _Optional[_Union[Diagnostics, _Mapping]] = ...) -> None: ...
+    activity: Activity
+    def __init__(self, position: _Optional[int] = ..., time: _Optional[float] = ..., state: _Optional[_Union[StateChange, _Mapping]] = ..., note: _Optional[str] = ..., diagnostics: _Optional[_Union[Diagnostics, _Mapping]] = ..., activity: _Optional[_Union[Activity, _Mapping]] = ...) -> None: ...
+
+class Activity(_message.Message):
+    __slots__ = ("stage", "tasks", "first_model")
+    STAGE_FIELD_NUMBER: _ClassVar[int]
+    TASKS_FIELD_NUMBER: _ClassVar[int]
+    FIRST_MODEL_FIELD_NUMBER: _ClassVar[int]
+    stage: str
+    tasks: int
+    first_model: bool
+    def __init__(self, stage: _Optional[str] = ..., tasks: _Optional[int] = ..., first_model: bool = ...) -> None: ...
 
 class StateChange(_message.Message):
     __slots__ = ("state", "detail")
