@@ -1,5 +1,7 @@
 //! One source's solved traveltimes, whichever solver found them.
 
+use std::array::from_fn;
+
 use steinray_common::grid::Point;
 
 use super::lattice::Lattice;
@@ -28,6 +30,37 @@ impl<const D: usize> Field<'_, D> {
         let factor: f32 = corners.map(|(node, weight)| weight * self.factor(lattice.index(node))).sum();
         let squares = Lattice::<D>::AXES.map(|axis| (receiver[axis] - source[axis]).powi(2));
         f64::from(factor) * self.medium.unit * squares.iter().sum::<f64>().sqrt()
+    }
+
+    /// As `seconds`, with their derivatives by the point's x, y and depth.
+    pub fn seconds_and_gradient(&self, source: Point, point: Point) -> (f64, [f64; 3]) {
+        let (lattice, grid) = (self.lattice, &self.lattice.grid);
+        let (mut low, mut shares, mut rates) = ([0; D], [0.0; D], [0.0; D]);
+        for (k, axis) in Lattice::<D>::AXES.into_iter().enumerate() {
+            let free = (point[axis] - grid.origin[axis]) / grid.spacing[axis];
+            let held = free.clamp(0.0, (lattice.nodes[k] - 1) as f64);
+            low[k] = (held as usize).min(lattice.nodes[k].saturating_sub(2));
+            // Outside the box the factor holds its value at the edge.
+            (shares[k], rates[k]) = (held - low[k] as f64, if held == free { grid.spacing[axis].recip() } else { 0.0 });
+        }
+        let (mut factor, mut slopes) = (0.0, [0.0; D]);
+        for corner in 0..1usize << D {
+            let node = lattice.open_node(from_fn(|k| low[k] + (corner >> k & 1)));
+            let value = f64::from(self.factor(lattice.index(node)));
+            let weights: [f64; D] = from_fn(|k| if corner >> k & 1 == 1 { shares[k] } else { 1.0 - shares[k] });
+            factor += value * weights.iter().product::<f64>();
+            for (k, slope) in slopes.iter_mut().enumerate() {
+                let others: f64 = (1..D).map(|j| weights[(k + j) % D]).product();
+                *slope += if corner >> k & 1 == 1 { value * others } else { -value * others };
+            }
+        }
+        let offsets = Lattice::<D>::AXES.map(|axis| point[axis] - source[axis]);
+        let distance = offsets.iter().map(|offset| offset * offset).sum::<f64>().sqrt();
+        let (outwards, mut gradient) = (factor / distance.max(f64::MIN_POSITIVE.sqrt()), [0.0; 3]);
+        for (k, axis) in Lattice::<D>::AXES.into_iter().enumerate() {
+            gradient[axis] = self.medium.unit * (outwards * offsets[k] + distance * slopes[k] * rates[k]);
+        }
+        (factor * self.medium.unit * distance, gradient)
     }
 
     /// The time at a node, in the lattice's units.

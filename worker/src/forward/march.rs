@@ -7,6 +7,7 @@ use pulp::{Simd, WithSimd};
 use steinray_common::grid::Point;
 
 use super::batch::Batch;
+use super::course::Course;
 use super::field::Field;
 use super::front::Front;
 use super::lanes::{Column, WIDEST, dispatch};
@@ -49,6 +50,7 @@ impl Marcher {
         medium: &Medium,
         source: Source<D>,
         receivers: &[Point],
+        course: Course<D>,
     ) -> &[f32] {
         self.factors.clear();
         self.factors.resize(lattice.stored, FAR);
@@ -59,8 +61,9 @@ impl Marcher {
         self.wanted.extend(lattice.nodes_around(receivers).map(|node| lattice.index(node)));
 
         let Self { factors, states, front, wanted } = self;
-        let (bend, list) = (source.bend(lattice, medium), [(0, [0.0; D]); LISTED]);
-        dispatch(March { lattice, medium, source, bend, factors, states, front, wanted, list, listed: 0 });
+        let bend = if course.restart.is_some() { [0.0; D] } else { source.bend(lattice, medium) };
+        let list = [(0, [0.0; D]); LISTED];
+        dispatch(March { lattice, medium, source, course, bend, factors, states, front, wanted, list, listed: 0 });
         &self.factors
     }
 }
@@ -69,6 +72,7 @@ struct March<'a, const D: usize> {
     lattice: &'a Lattice<D>,
     medium: &'a Medium,
     source: Source<D>,
+    course: Course<'a, D>,
     bend: [f32; D],
     factors: &'a mut [f32],
     states: &'a mut [State],
@@ -85,15 +89,26 @@ impl<const D: usize> WithSimd for March<'_, D> {
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) {
         let Self { lattice, medium, source, .. } = self;
-        for (node, factor) in source.seeds(lattice, medium) {
-            (self.factors[lattice.index(node)], self.states[lattice.index(node)]) = (factor, State::Closed);
-        }
-        for (node, _) in source.seeds(lattice, medium) {
-            self.list_neighbours(lattice.index(node), lattice.offsets(source.at, node).0);
+        let mut batch = Batch::EMPTY;
+        if let Some(restart) = self.course.restart {
+            let seeds = restart.band.seeds.iter().zip(restart.factors);
+            seeds.clone().for_each(|(seed, &factor)| self.factors[seed.index] = factor);
+            for (seed, _) in seeds.filter(|&(_, &factor)| factor < REACHED) {
+                if self.listed + 2 * D >= LISTED {
+                    self.update_listed(simd, &mut batch);
+                }
+                self.list_neighbours(seed.index, lattice.offsets(source.at, seed.node).0);
+            }
+        } else {
+            for (node, factor) in source.seeds(lattice, medium) {
+                (self.factors[lattice.index(node)], self.states[lattice.index(node)]) = (factor, State::Closed);
+            }
+            for (node, _) in source.seeds(lattice, medium) {
+                self.list_neighbours(lattice.index(node), lattice.offsets(source.at, node).0);
+            }
         }
 
         let mut deadline = f32::INFINITY;
-        let mut batch = Batch::EMPTY;
         loop {
             self.update_listed(simd, &mut batch);
             let Some((now, _)) = self.front.first().filter(|&(now, _)| now <= deadline) else { return };
@@ -110,7 +125,7 @@ impl<const D: usize> WithSimd for March<'_, D> {
             }
             while self.wanted.pop_if(|&mut corner| self.states[corner] == State::Closed).is_some() {}
             if self.wanted.is_empty() {
-                deadline = deadline.min(now + WINDOW + lattice.overrun());
+                deadline = deadline.min(now + WINDOW + self.course.overrun);
             }
         }
     }

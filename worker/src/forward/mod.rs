@@ -1,17 +1,22 @@
-//! Forward modelling: first-arrival times, rays, and the times' derivatives with respect to slowness.
+//! Forward modelling: first and later arrivals, their rays, and the times' derivatives with respect to slowness.
 
 mod agenda;
+mod band;
 mod batch;
+mod course;
 mod descents;
 mod field;
 mod front;
+mod fronts;
 mod ground;
 mod lanes;
+mod later;
 mod lattice;
 mod march;
 mod medium;
 mod quad;
 mod rays;
+mod relief;
 mod rows;
 mod source;
 mod stencil;
@@ -29,7 +34,11 @@ use steinray_common::grid::{Point, Y};
 use steinray_common::settings::Eikonal;
 use steinray_common::task::SparseRows;
 
+use course::Course;
 use field::Field;
+pub use fronts::Fronts;
+pub use later::Horizon;
+use later::Upward;
 use lattice::Lattice;
 use march::Marcher;
 use medium::{Medium, ModelGrid};
@@ -71,15 +80,42 @@ impl Forward {
     pub fn paths(&self, slowness: &[f32], gather: &Gather) -> Vec<Vec<Point>> {
         self.0.paths(slowness, gather)
     }
+
+    /// Solves the whole grid from each source, and keeps the times: four bytes a node for each.
+    pub fn fronts(&self, slowness: &[f32], sources: &[Point]) -> Fronts<'_> {
+        self.0.fronts(slowness, sources)
+    }
+
+    /// The traveltime of each pick by way of `horizon`, gather by gather.
+    pub fn later_times(&self, slowness: &[f32], horizon: Horizon, gathers: &[Gather]) -> Vec<f64> {
+        self.0.later_times(slowness, horizon, gathers)
+    }
+
+    /// As `trace`, by way of `horizon`. A second row for each receiver holds the time's derivatives with respect to
+    /// the horizon's depth at the model's columns, in s/m. It is empty unless the wave reflects.
+    pub fn later_trace(&self, slowness: &[f32], horizon: Horizon, gathers: &[Gather], each: &mut EachLaterGather) {
+        self.0.later_trace(slowness, horizon, gathers, each);
+    }
+
+    /// The ray to each receiver, as points from the source, and the index of the point where it leaves `horizon`.
+    /// That is the last point if the receiver lies below the horizon.
+    pub fn later_paths(&self, slowness: &[f32], horizon: Horizon, gather: &Gather) -> Vec<(Vec<Point>, usize)> {
+        self.0.later_paths(slowness, horizon, gather)
+    }
 }
 
 type EachGather<'a> = dyn FnMut(usize, &[f64], &SparseRows) + 'a;
+type EachLaterGather<'a> = dyn FnMut(usize, &[f64], &SparseRows, &SparseRows) + 'a;
 
 /// `Forward`, with the number of axes hidden.
 trait Modelling: Send + Sync {
     fn times(&self, slowness: &[f32], gathers: &[Gather]) -> Vec<f64>;
     fn trace(&self, slowness: &[f32], gathers: &[Gather], each: &mut EachGather);
     fn paths(&self, slowness: &[f32], gather: &Gather) -> Vec<Vec<Point>>;
+    fn fronts(&self, slowness: &[f32], sources: &[Point]) -> Fronts<'_>;
+    fn later_times(&self, slowness: &[f32], horizon: Horizon, gathers: &[Gather]) -> Vec<f64>;
+    fn later_trace(&self, slowness: &[f32], horizon: Horizon, gathers: &[Gather], each: &mut EachLaterGather);
+    fn later_paths(&self, slowness: &[f32], horizon: Horizon, gather: &Gather) -> Vec<(Vec<Point>, usize)>;
 }
 
 struct Modeller<const D: usize> {
@@ -98,6 +134,7 @@ struct Scratch<const D: usize> {
     tracer: Tracer<D>,
     builder: RowBuilder,
     times: Vec<f64>,
+    upward: Upward<D>,
 }
 
 type ScratchKey<const D: usize> = LocalKey<Cell<Option<Box<Scratch<D>>>>>;
@@ -127,17 +164,17 @@ impl<const D: usize> Modeller<D> {
     fn solve(&self, slowness: &[f32], gathers: &[Gather], each: &mut dyn FnMut(Solved<D>)) {
         // Taken rather than borrowed, so that `each` may call back in.
         let mut scratch = self.scratch.take().unwrap_or_default();
-        let Scratch { medium, marcher, sweeper, tracer, builder, times } = &mut *scratch;
+        let Scratch { medium, marcher, sweeper, tracer, builder, times, .. } = &mut *scratch;
         let lattice = &self.lattice;
         medium.fill(lattice, &self.model, slowness);
-        let lanes = lanes::lanes();
+        let (lanes, course) = (lanes::lanes(), Course::to_receivers(lattice));
         for (group, gathers) in gathers.chunks(lanes).enumerate() {
-            let swept = if self.sweeps(gathers) { sweeper.solve(lattice, medium, gathers) } else { None };
+            let swept = if self.sweeps(gathers) { sweeper.solve(lattice, medium, gathers, course) } else { None };
             for (lane, gather) in gathers.iter().enumerate() {
                 let source = Source::new(lattice, gather.source);
                 let (factors, stride) = match swept {
                     Some(factors) => (&factors[lane..], lanes),
-                    None => (marcher.solve(lattice, medium, source, &gather.receivers), 1),
+                    None => (marcher.solve(lattice, medium, source, &gather.receivers, course), 1),
                 };
                 let field = Field { lattice, medium, source, factors, lanes: stride };
                 times.clear();
@@ -171,6 +208,30 @@ impl<const D: usize> Modelling for Modeller<D> {
         self.solve(slowness, std::slice::from_ref(gather), &mut |Solved { field, tracer, .. }| {
             tracer.trace(&field, &gather.receivers, |path| {
                 paths.push(path.iter().rev().map(|&at| self.lattice.point(at)).collect());
+            });
+        });
+        paths
+    }
+
+    fn fronts(&self, slowness: &[f32], sources: &[Point]) -> Fronts<'_> {
+        self.keep(slowness, sources)
+    }
+
+    fn later_times(&self, slowness: &[f32], horizon: Horizon, gathers: &[Gather]) -> Vec<f64> {
+        let mut times = Vec::new();
+        self.bounce(slowness, horizon, gathers, &mut |bounced, _, _| times.extend_from_slice(bounced.times));
+        times
+    }
+
+    fn later_trace(&self, slowness: &[f32], horizon: Horizon, gathers: &[Gather], each: &mut EachLaterGather) {
+        self.trace_bounced(slowness, horizon, gathers, each);
+    }
+
+    fn later_paths(&self, slowness: &[f32], horizon: Horizon, gather: &Gather) -> Vec<(Vec<Point>, usize)> {
+        let mut paths = Vec::new();
+        self.bounce(slowness, horizon, std::slice::from_ref(gather), &mut |bounced, tracer, _| {
+            bounced.rays(tracer, |path, turn| {
+                paths.push((path.iter().rev().map(|&at| self.lattice.point(at)).collect(), path.len() - 1 - turn));
             });
         });
         paths

@@ -44,7 +44,18 @@ struct Ray {
 
 impl<const D: usize> Tracer<D> {
     /// Calls `each` with every receiver's ray in turn, as lattice positions from the receiver to the source.
-    pub fn trace(&mut self, field: &Field<D>, receivers: &[Point], mut each: impl FnMut(&[Quad])) {
+    pub fn trace(&mut self, field: &Field<D>, receivers: &[Point], each: impl FnMut(&[Quad])) {
+        self.trace_until(field, receivers, |_| false, each);
+    }
+
+    /// As `trace`, but a ray goes straight to the source from the first position at which it `stops`.
+    pub fn trace_until(
+        &mut self,
+        field: &Field<D>,
+        receivers: &[Point],
+        stops: impl Fn(Quad) -> bool + Copy,
+        mut each: impl FnMut(&[Quad]),
+    ) {
         self.descents.reset(field.lattice.stored);
         for bundle in receivers.chunks(BUNDLE) {
             let rays = &mut self.rays[..bundle.len()];
@@ -52,24 +63,25 @@ impl<const D: usize> Tracer<D> {
                 ray.path.clear();
                 ray.start(Quad::new(field.lattice.locate(receiver)), f32::INFINITY);
             }
-            dispatch(Bundle { field, descents: &mut self.descents, rays });
+            dispatch(Bundle { field, descents: &mut self.descents, rays, stops });
             rays.iter().for_each(|ray| each(&ray.path));
         }
     }
 }
 
-struct Bundle<'a, const D: usize> {
+struct Bundle<'a, F, const D: usize> {
     field: &'a Field<'a, D>,
     descents: &'a mut Descents<D>,
     rays: &'a mut [Ray],
+    stops: F,
 }
 
-impl<const D: usize> WithSimd for Bundle<'_, D> {
+impl<F: Fn(Quad) -> bool, const D: usize> WithSimd for Bundle<'_, F, D> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self { field, descents, rays } = self;
+        let Self { field, descents, rays, stops } = self;
         let (source, last) = (Quad::new(field.source.at), Quad::new(field.lattice.nodes.map(|n| (n - 1) as f32)));
         // The midpoint rule, with the last step as the guess: second order for one look at the field.
         let midpoint = |ray: &Ray| (ray.at + ray.heading * Quad::splat(0.5)).within(last);
@@ -88,7 +100,8 @@ impl<const D: usize> WithSimd for Bundle<'_, D> {
             }
             for k in members(travelling) {
                 let ray = &mut rays[k];
-                if (ray.at - source).length_squared::<D>() <= STEP * STEP || !ray.advance(field, last) {
+                if (ray.at - source).length_squared::<D>() <= STEP * STEP || stops(ray.at) || !ray.advance(field, last)
+                {
                     ray.path.push(source);
                     travelling ^= 1 << k;
                 }

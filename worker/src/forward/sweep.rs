@@ -6,11 +6,12 @@ use pulp::{Simd, WithSimd};
 use steinray_common::geometry::Gather;
 
 use super::agenda::{Agenda, inner_tiles};
+use super::course::{Course, Restart};
 use super::lanes::{Column, WIDEST, dispatch};
 use super::lattice::Lattice;
 use super::medium::Medium;
 use super::source::Source;
-use super::stencil::FAR;
+use super::stencil::{FAR, REACHED};
 use super::tile::{Diagonals, Pass, Pending};
 
 /// The solve is given up after this many passes for each tile. Rough ground takes 3 to 20.
@@ -39,8 +40,14 @@ pub struct Sweeper<const D: usize> {
 
 impl<const D: usize> Sweeper<D> {
     /// The factors of 1 to `lanes()` gathers, a vector for each stored node, or `None` if they do not settle.
-    pub fn solve(&mut self, lattice: &Lattice<D>, medium: &Medium, gathers: &[Gather]) -> Option<&[f32]> {
-        dispatch(Sweep { sweeper: self, lattice, medium, gathers, passes: PASSES })
+    pub fn solve(
+        &mut self,
+        lattice: &Lattice<D>,
+        medium: &Medium,
+        gathers: &[Gather],
+        course: Course<D>,
+    ) -> Option<&[f32]> {
+        dispatch(Sweep { sweeper: self, lattice, medium, gathers, course, passes: PASSES })
     }
 }
 
@@ -49,6 +56,7 @@ struct Sweep<'a, 'b, const D: usize> {
     lattice: &'b Lattice<D>,
     medium: &'b Medium,
     gathers: &'b [Gather],
+    course: Course<'b, D>,
     passes: usize,
 }
 
@@ -57,14 +65,18 @@ impl<'a, const D: usize> WithSimd for Sweep<'a, '_, D> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
-        let Self { sweeper: Sweeper { factors, diagonals, agenda, wanted }, lattice, medium, gathers, passes } = self;
+        let Self { sweeper: Sweeper { factors, diagonals, agenda, wanted }, lattice, medium, gathers, course, passes } =
+            self;
         factors.clear();
         factors.resize(lattice.stored * S::F32_LANES + WIDEST, FAR);
         let start = factors.as_ptr().align_offset(4 * WIDEST).min(WIDEST);
         let factors = &mut factors[start..][..lattice.stored * S::F32_LANES];
 
         // Spare lanes repeat a source, so they never keep a tile awake.
-        let sources: [Source<D>; WIDEST] = from_fn(|lane| Source::new(lattice, gathers[lane % gathers.len()].source));
+        let sources: [Source<D>; WIDEST] = from_fn(|lane| match course.restart {
+            Some(restart) => restart.images[lane % gathers.len()],
+            None => Source::new(lattice, gathers[lane % gathers.len()].source),
+        });
         agenda.start(lattice, gathers);
         for (lane, source) in sources[..S::F32_LANES].iter().enumerate() {
             wanted[lane].clear();
@@ -73,12 +85,18 @@ impl<'a, const D: usize> WithSimd for Sweep<'a, '_, D> {
                     .nodes_around(gathers.get(lane).map_or(&[], |gather| &gather.receivers))
                     .map(|node| (lattice.index(node) * S::F32_LANES + lane, lattice.offsets(source.at, node).1.sqrt())),
             );
+            if course.restart.is_some() {
+                continue;
+            }
             for (node, factor) in source.seeds(lattice, medium) {
                 factors[lattice.index(node) * S::F32_LANES + lane] = factor;
                 for side in 0..2 * D {
                     agenda.wake(lattice.step(node, side).map(|k| k / Lattice::<D>::TILE), side, 0, 0.0);
                 }
             }
+        }
+        if let Some(restart) = course.restart {
+            plant(restart, lattice, medium, factors, agenda);
         }
 
         let mut pass = Pass {
@@ -101,7 +119,7 @@ impl<'a, const D: usize> WithSimd for Sweep<'a, '_, D> {
                 return None;
             }
             if done & (review - 1) == 0 {
-                pass.deadline = deadlines(bytemuck::cast_slice(pass.factors), wanted, lattice.overrun()).load(simd, 0);
+                pass.deadline = deadlines(bytemuck::cast_slice(pass.factors), wanted, course.overrun).load(simd, 0);
             }
             let corner = tile.map(|k| k * Lattice::<D>::TILE);
             let disturbance = pass.relax(corner, heading);
@@ -115,6 +133,33 @@ impl<'a, const D: usize> WithSimd for Sweep<'a, '_, D> {
             }
         }
         Some(factors)
+    }
+}
+
+/// Copies the seeds of a restarted front into `factors`, and wakes the tiles beside them.
+fn plant<const D: usize>(
+    restart: Restart<D>,
+    lattice: &Lattice<D>,
+    medium: &Medium,
+    factors: &mut [f32],
+    agenda: &mut Agenda<D>,
+) {
+    let Restart { band, images, lanes, .. } = restart;
+    for (seed, values) in band.seeds.iter().zip(restart.factors.chunks(lanes)) {
+        if values.iter().all(|&factor| factor >= REACHED) {
+            continue;
+        }
+        let planted = &mut factors[seed.index * lanes..][..lanes];
+        planted.chunks_mut(images.len()).for_each(|run| run.copy_from_slice(&values[..run.len()]));
+        for side in
+            (0..2 * D).filter(|side| medium.slowness[lattice.neighbours(seed.index, side / 2)[1 + side % 2]] < FAR)
+        {
+            // The front heads away from the images, and is due as `face_time` would have it.
+            let (offsets, distance_squared) = lattice.offsets(images[images.len() / 2].at, seed.node);
+            let heading = (0..D).fold(0, |heading, k| heading | u8::from(offsets[k] < 0.0) << k);
+            let due = planted.iter().map(|factor| factor.min(1.0)).sum::<f32>() * distance_squared.sqrt();
+            agenda.wake(lattice.step(seed.node, side).map(|k| k / Lattice::<D>::TILE), side, heading, due);
+        }
     }
 }
 
@@ -175,8 +220,9 @@ mod tests {
         let gather = |k| Gather { source: [3.3 + 2.2 * k as f64, 0.0, 0.4], receivers: receivers.clone() };
         let gathers: Vec<_> = (0..S::F32_LANES).map(gather).collect();
         let sweeper = &mut Sweeper::default();
+        let course = Course::to_receivers(&lattice);
         let factors =
-            simd.vectorize(Sweep { sweeper, lattice: &lattice, medium: &medium, gathers: &gathers, passes })?;
+            simd.vectorize(Sweep { sweeper, lattice: &lattice, medium: &medium, gathers: &gathers, course, passes })?;
         Some(factors.iter().step_by(S::F32_LANES).copied().collect())
     }
 

@@ -1,8 +1,10 @@
 //! Forward modelling against closed forms and finite differences, and the models that those tests share.
 
 mod accuracy;
+mod fronts;
 mod hard_cases;
 mod jacobian;
+mod later;
 mod topography;
 
 use proptest::test_runner::{Config, RngSeed};
