@@ -21,7 +21,7 @@ pub fn make_layered(outcome: &mut Outcome) {
         let interface = |depth: f64, dip: f64| {
             let places = (0..grid.columns()).map(|column| grid.position(column));
             let depth = places.map(|place| (domain.ground_at(place) + depth + dip * place[0]) as f32).collect();
-            Interface { depth, width: 0.1 }
+            Interface { depth, width: 0.1, ..Interface::default() }
         };
         let (bedrock, soil, rock) =
             (interface(6.0 + k as f64, 0.1), 400.0 + 10.0 * k as f64, 3000.0 + 100.0 * k as f64);

@@ -71,7 +71,18 @@ fn report() -> impl Strategy<Value = Report> {
     let update = (vec(bytes(), 8), number()).prop_map(|(mut arrays, change)| {
         let [times, sum, dual, penalty, radius, row_ends, row_columns, row_values] =
             [(); 8].map(|()| arrays.remove(0).into());
-        proto::Update { times, sum, dual, penalty, radius, change, row_ends, row_columns, row_values }
+        proto::Update {
+            times,
+            sum,
+            dual,
+            penalty,
+            radius,
+            change,
+            row_ends,
+            row_columns,
+            row_values,
+            vectors: Vec::new(),
+        }
     });
     let answer = (count(), number(), option::of(update), ".*").prop_map(|(lease, seconds, update, failure)| Answer {
         lease,
