@@ -98,8 +98,10 @@ impl Sounding {
             bins.entry(key.map(|value| value.floor() as i64)).or_default().push(path);
         }
         let median = |mut bin: Vec<Path>| {
-            bin.sort_by(|a, b| (a.time / fitted.time(a)).total_cmp(&(b.time / fitted.time(b))));
-            bin.swap_remove(bin.len() / 2)
+            let mut ratios: Vec<(f64, usize)> = bin.iter().map(|path| path.time / fitted.time(path)).zip(0..).collect();
+            let (_, middle, _) =
+                ratios.select_nth_unstable_by(bin.len() / 2, |a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+            bin.swap_remove(middle.1)
         };
         let every = bins.len().div_ceil(200);
         let paths: Vec<Path> = bins.into_values().step_by(every).map(median).collect();

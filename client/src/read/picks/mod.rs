@@ -160,5 +160,8 @@ impl Reading {
 /// The finite `positions`, each once, in order of x.
 fn distinct(positions: impl Iterator<Item = [f64; 3]>) -> Vec<[f64; 3]> {
     let finite = positions.filter(|position| position.iter().all(|coordinate| coordinate.is_finite()));
-    finite.map(|position| (position_key(position), position)).collect::<BTreeMap<_, _>>().into_values().collect()
+    let mut known = BTreeMap::new();
+    // Not `collect`, which would first sort the ends of every pick.
+    known.extend(finite.map(|position| (position_key(position), position)));
+    known.into_values().collect()
 }

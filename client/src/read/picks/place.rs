@@ -10,7 +10,7 @@ use steinray_common::survey::{
 };
 use steinray_common::{Error, Result};
 
-use super::Reading;
+use super::{Reading, distinct};
 use crate::read::points::{List, Points, Purpose};
 use crate::read::table::VERTICAL_IN_DOUBT;
 use crate::read::text::{Text, load};
@@ -118,8 +118,7 @@ impl Reading {
         let [least, greatest] = bounds(positions.iter().map(|position| position[Z]));
         let (wells, others) = boreholes_and_surface(positions.iter().copied());
         let near_least = |z: f64| z - least <= 0.25 * (greatest - least);
-        let receivers =
-            Surface::new(self.table.rows.iter().map(|row| row.receiver).filter(|at| at.iter().all(|c| c.is_finite())));
+        let receivers = Surface::new(distinct(self.table.rows.iter().map(|row| row.receiver)));
         let [first, last] = bounds(receivers.points().iter().map(|point| point[X]));
         let among_receivers = positions.iter().filter(|position| (first..=last).contains(&position[X]));
         let [_, apart] = bounds(among_receivers.map(|&position| (receivers.depth_at(position) - position[Z]).abs()));
