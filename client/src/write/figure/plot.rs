@@ -104,19 +104,26 @@ impl Plot {
 
     /// Fills the frame with `raster`, in pixels about `grain` wide. It pales where `strength` is below 1.
     pub fn image(&mut self, raster: &Raster, scale: &Scale, strength: Option<&Raster>, grain: f64) {
-        self.fill(grain, strength, |at| Some(raster.at(at)).filter(|v| !v.is_nan()).map_or(WHITE, |v| scale.colour(v)));
+        let value_at = raster.sampler();
+        self.fill(grain, strength, |at| match value_at(at) {
+            value if value.is_nan() => WHITE,
+            value => scale.colour(value),
+        });
         self.colour_bar(scale);
     }
 
     /// The same with any `colour` for each point, given as shares of the width and height from the top left corner.
     pub fn fill(&mut self, grain: f64, strength: Option<&Raster>, colour: impl Fn(Xy) -> Colour) {
         let pixels = self.size.map(|size| (size / grain).ceil() as usize + 1);
-        let mut rgb = Vec::with_capacity(3 * pixels[0] * pixels[1]);
+        let (mut rgb, strength_at) = (vec![0; 3 * pixels[0] * pixels[1]], strength.map(Raster::sampler));
+        let (colours, _) = rgb.as_chunks_mut();
         for row in 0..pixels[1] {
             for column in 0..pixels[0] {
                 let at = [column as f64 / (pixels[0] - 1) as f64, row as f64 / (pixels[1] - 1) as f64];
-                let strength = strength.map_or(1.0, |strength| strength.at(at));
-                rgb.extend(colour(at).0.map(|channel| (255.5 - strength * f64::from(255 - channel)) as u8));
+                let strength = if let Some(strength_at) = &strength_at { strength_at(at) } else { 1.0 };
+                let ([red, green, blue], pale) =
+                    (colour(at).0, |channel: u8| (255.5 - strength * (255 - channel) as f64) as u8);
+                colours[row * pixels[0] + column] = [pale(red), pale(green), pale(blue)];
             }
         }
         // The centres of the outer pixels lie on the frame.

@@ -34,7 +34,14 @@ impl Figure {
         for shape in &self.shapes {
             canvas.draw(shape, Transform::from_scale(DENSITY, DENSITY), None);
         }
-        let rgb: Vec<u8> = canvas.pixmap.data().chunks(4).flat_map(|pixel| &pixel[..3]).copied().collect();
+        // Millions of pixels go through here, and iterator adapters are slow in a build that is not optimised.
+        let (mut rgb, mut pixel) = (vec![0; 3 * pixels[0] * pixels[1]], 0);
+        let (opaque, drawn) = (rgb.as_chunks_mut().0, canvas.pixmap.data().as_chunks().0);
+        while pixel < drawn.len() {
+            let [red, green, blue, _] = drawn[pixel];
+            opaque[pixel] = [red, green, blue];
+            pixel += 1;
+        }
         encode(sink, pixels, &rgb)
     }
 }

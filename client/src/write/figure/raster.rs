@@ -8,19 +8,19 @@ use super::Xy;
 pub struct Raster(pub Array2<f32>);
 
 impl Raster {
-    /// Linear between nodes, at shares of the width and height.
-    pub fn at(&self, [across, down]: Xy) -> f64 {
-        let (height, width) = self.0.dim();
-        let (x, y) = (across * (width - 1) as f64, down * (height - 1) as f64);
-        let (column, row) = (x as usize, y as usize);
-        let (right, below) = ((column + 1).min(width - 1), (row + 1).min(height - 1));
-        let (u, v) = (x - column as f64, y - row as f64);
-        // Taken as a slice, as this runs for each pixel and indexing an array is slow in a build that is not optimised.
-        let values = self.0.as_slice().expect("a raster is stored by rows");
-        let along = |row: usize| {
-            (1.0 - u) * f64::from(values[row * width + column]) + u * f64::from(values[row * width + right])
-        };
-        (1.0 - v) * along(row) + v * along(below)
+    /// Gives the value at shares of the width and height, linear between nodes.
+    pub fn sampler(&self) -> impl Fn(Xy) -> f64 + Copy {
+        let ((height, width), values) = (self.0.dim(), self.0.as_slice().expect("a raster is stored by rows"));
+        // This runs for each pixel, so it calls nothing: in a build that is not optimised, calls would be most of a report.
+        move |[across, down]| {
+            let (x, y) = (across * (width - 1) as f64, down * (height - 1) as f64);
+            let (column, row) = (x as usize, y as usize);
+            let (right, below) = ((column + 1 < width) as usize, if row + 1 < height { width } else { 0 });
+            let (u, v, first) = (x - column as f64, y - row as f64, row * width + column);
+            let upper = (1.0 - u) * values[first] as f64 + u * values[first + right] as f64;
+            let lower = (1.0 - u) * values[first + below] as f64 + u * values[first + below + right] as f64;
+            (1.0 - v) * upper + v * lower
+        }
     }
 
     /// The pieces of the contour at `level`, by marching squares, as shares of the width and height.

@@ -116,9 +116,11 @@ impl<'a> FamilyFigures<'a> {
         let heights: Vec<_> = self.interfaces.iter().map(heights_above).collect();
         let water = boreholes::has_water(ensemble)
             .then(|| sections.raster(cut, |node| ensemble.outcome.domain.is_fixed(node).into()));
+        let water = water.as_ref().map(|water| water.sampler());
+        let heights: Vec<_> = heights.iter().map(|height| height.sampler()).collect();
         let colour = |at: Xy| match &water {
-            Some(water) if water.at(at) > 0.5 => WATER,
-            _ => units.get(heights.iter().filter(|height| height.at(at) < 0.0).count()).map_or(WHITE, |unit| unit.2),
+            Some(water) if water(at) > 0.5 => WATER,
+            _ => units.get(heights.iter().filter(|height| height(at) < 0.0).count()).map_or(WHITE, |unit| unit.2),
         };
         plot.fill(if sections.dimension() == 3 { 3.0 } else { 1.5 }, Some(&sections.strength(cut)), colour);
 
