@@ -5,6 +5,7 @@ mod folder;
 mod interfaces;
 mod modelling;
 mod questions;
+mod statics;
 mod verdicts;
 
 use std::collections::HashMap;

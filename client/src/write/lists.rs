@@ -81,7 +81,8 @@ fn picks<'a>(
     table::picks(path, picks, &columns, rows)
 }
 
-fn delays(path: &Path, outcome: &Outcome) -> Result<()> {
+/// The sources and then the receivers: each one's kind, and its position as the user gave it.
+pub fn sensors(outcome: &Outcome) -> Vec<(&'static str, [f64; 3])> {
     let (survey, picks) = (&outcome.survey, &outcome.job.picks);
     // A projected line moves its sensors, so each takes its position from a row that names it.
     let mut sensors = vec![("", [f64::NAN; 3]); survey.sources.len() + survey.receivers.len()];
@@ -89,6 +90,11 @@ fn delays(path: &Path, outcome: &Outcome) -> Result<()> {
         sensors[pick.source] = ("source", picks.rows[pick.row].source);
         sensors[survey.sources.len() + pick.receiver] = ("receiver", picks.rows[pick.row].receiver);
     }
+    sensors
+}
+
+fn delays(path: &Path, outcome: &Outcome) -> Result<()> {
+    let (sensors, picks) = (sensors(outcome), &outcome.job.picks);
     let header = [vec!["kind".into()], table::position_header(picks, ""), vec!["delay".into(), "delay_std".into()]];
     let rows = sensors.iter().enumerate().map(|(index, &(kind, position))| {
         let (mean, std) = mean_and_std(outcome.particles.iter().map(|particle| particle.delays[index]));

@@ -12,6 +12,7 @@ mod netcdf;
 pub mod recovery;
 pub mod report;
 mod rerun;
+pub mod statics;
 mod summary;
 pub mod table;
 pub mod units;
@@ -27,6 +28,7 @@ use steinray_common::structure::Structure;
 use steinray_common::{Error, Result};
 
 pub use folder::{ours, prepare};
+pub use lists::sensors;
 pub use rerun::INITIAL;
 pub use summary::describe;
 

@@ -23,7 +23,7 @@ from .job import Job
 from .picks import Picks
 from .records import Diagnostics, ParticleDiagnostics, State, Status, Worker
 from .results import open as open
-from .results import query, save, table
+from .results import query, save, statics, table
 
 # Without `open`, so that `from steinray import *` leaves the built-in one alone.
 __all__ = [
@@ -50,5 +50,6 @@ __all__ = [
     "plot",
     "query",
     "save",
+    "statics",
     "table",
 ]

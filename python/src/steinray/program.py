@@ -23,7 +23,7 @@ Event = dict[str, Any]
 NAME = "steinray.exe" if os.name == "nt" else "steinray"
 ERRORS: dict[str, type[SteinrayError]] = {"input": InputError, "limit": LimitError}
 # The binary words its remedies for the command line. These flags are arguments of the same name here.
-FLAGS = r"--(out|spacing|at|interface|bedrock|depth-to|exceeds|well|threads|memory|tls-ca)\b"
+FLAGS = r"--(out|spacing|at|interface|bedrock|depth-to|exceeds|well|datum|velocity|depth|threads|memory|tls-ca)\b"
 
 
 def binary() -> Path:

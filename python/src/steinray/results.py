@@ -225,6 +225,23 @@ def query(
     return read_table(io.StringIO(answer))
 
 
+def statics(
+    result: Result,
+    *,
+    datum: float | None = None,
+    velocity: float | None = None,
+    interface: int | None = None,
+    depth: float | None = None,
+) -> pd.DataFrame:
+    """Each source's and receiver's refraction static in seconds, to be added to its times, as `steinray statics` gives.
+
+    The ground above the bedrock, or above `interface` or `depth`, is stripped, and that from there to the elevation
+    `datum` is given `velocity`. They default to the highest sensor and the velocity beneath that base.
+    """
+    options = program.flags(datum=datum, velocity=velocity, interface=interface, depth=depth)
+    return read_table(io.StringIO(program.run(["statics", folder_of(result), *options])))
+
+
 def listed(name: str, values: Position | None) -> str | None:
     """One number or several, as a flag takes them."""
     return None if values is None else ",".join(map(repr, numbers(name, values).ravel().tolist()))

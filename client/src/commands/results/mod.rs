@@ -3,6 +3,7 @@
 mod export;
 mod query;
 mod report;
+mod statics;
 
 use steinray_common::Result;
 
@@ -11,6 +12,7 @@ pub enum Command {
     Query(query::Query),
     Report(report::Report),
     Export(export::Export),
+    Statics(statics::Statics),
 }
 
 impl Command {
@@ -19,6 +21,7 @@ impl Command {
             Self::Query(command) => command.run(),
             Self::Report(command) => command.run(),
             Self::Export(command) => command.run(),
+            Self::Statics(command) => command.run(),
         }
     }
 }
