@@ -4,6 +4,8 @@
 
 use std::fmt::Display;
 use std::io::{self, ErrorKind, StdoutLock, Write};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::{Duration, Instant};
 
 use steinray_common::{Error, Result};
 
@@ -42,6 +44,36 @@ macro_rules! say {
 }
 
 pub(crate) use say;
+
+/// Tells of slow work for as long as it lives, at ever longer intervals. Of quick work it says nothing.
+pub struct Busy {
+    /// Dropping it ends the thread that speaks.
+    _alive: mpsc::Sender<()>,
+}
+
+impl Busy {
+    pub fn with(stage: &'static str) -> Self {
+        let ((alive, ended), started) = (mpsc::channel(), Instant::now());
+        let speak = move || {
+            let mut pause = Duration::from_millis(400);
+            while ended.recv_timeout(pause) == Err(RecvTimeoutError::Timeout) {
+                match started.elapsed().as_secs() {
+                    0 => say!("{stage}"),
+                    seconds => say!("{stage}: {seconds} s"),
+                }
+                pause = (started.elapsed() / 4).clamp(Duration::from_secs(3), Duration::from_secs(60));
+            }
+        };
+        std::thread::Builder::new().spawn(speak).ok();
+        Self { _alive: alive }
+    }
+}
+
+/// Does `work`, and names its `stage` if it is slow.
+pub fn meanwhile<T>(stage: &'static str, work: impl FnOnce() -> T) -> T {
+    let _busy = Busy::with(stage);
+    work()
+}
 
 /// A warning, as an entry of the log if this process keeps one.
 pub fn warn(message: &str) {

@@ -68,7 +68,8 @@ def test_a_pool_gives_the_same_dataset(site: Site, capsys: pytest.CaptureFixture
         here, there = steinray.invert(table, settings), steinray.invert(table, settings, master=client)
         job = client.job(client.jobs()[-1].id)
         streamed, fetched = job.result(), job.fetch()
-    assert capsys.readouterr().err.count("3/3") >= 2
+    shown = capsys.readouterr().err
+    assert shown.count("3/3") >= 2 and shown.count("choosing the prior") >= 2
     assert set(table.index) - set(here.pick.values) == {3, 5} and here.withheld.any()
     for other in (there, fetched, streamed[list(here.data_vars)]):
         xr.testing.assert_equal(here, other)
@@ -175,6 +176,14 @@ def test_check_and_query_are_the_command_lines(line: xr.Dataset, binary: Path, t
         expected = pd.read_csv(io.StringIO(run(binary, "query", folder, *flags.split())))
         pd.testing.assert_frame_equal(steinray.query(line, **question), expected)
     np.testing.assert_allclose(steinray.query(folder, well=60).velocity, line.velocity.sel(x=60), rtol=1e-5)
+
+
+def test_statics_are_the_time_through_the_gradient(line: xr.Dataset) -> None:
+    found = steinray.statics(line, depth=10, datum=-20, velocity=2000)
+    assert found.kind.value_counts().to_dict() == {"receiver": 24, "source": 6} and (found.static_std > 0).all()
+    assert found.static.median() == pytest.approx(-np.log(900 / 500) / 40 - 10 / 2000, rel=0.1)
+    with pytest.raises(steinray.InputError, match="`depth=METRES`"):
+        steinray.statics(line, interface=1)
 
 
 def test_smooth_ground_has_no_bedrock_and_says_so(line: xr.Dataset, caplog: pytest.LogCaptureFixture) -> None:

@@ -59,6 +59,8 @@ fn a_watcher_starts_anywhere_and_one_that_never_reads_blocks_no_one() {
             LONG_ITERATIONS
         );
         assert!(all.iter().any(|event| matches!(event.kind, Some(Kind::Note(_)))));
+        let first_model = |event: &Event| matches!(&event.kind, Some(Kind::Activity(now)) if now.first_model);
+        assert_eq!(all.iter().filter(|event| first_model(event)).count(), 1);
         assert_eq!(events(&mut client, &id, 17).await, all[17..]);
         assert_eq!(events(&mut client, &id, u64::MAX).await, []);
     });

@@ -52,6 +52,25 @@ fn the_checkpoints_of_another_job_are_not_used() {
 }
 
 #[test]
+fn a_run_names_its_first_stage_and_draws_a_first_model_long_before_it_ends() {
+    let folder = tempfile::tempdir().unwrap();
+    jobs::line(folder.path());
+    let _run = Process::start(
+        folder.path(),
+        "invert.log",
+        INVERT.into_iter().chain(jobs::set(&["solver.iterations=1000000"])),
+    );
+    let log = || std::fs::read_to_string(folder.path().join("invert.log")).unwrap();
+    wait_until("a first model is drawn", || log().contains(", until the result is written"));
+    let log = log();
+    let (before, after) = log.split_once("iteration 1/").unwrap();
+    assert!(before.contains("choosing the prior") && after.contains("standard deviation"), "{log}");
+    let path = log.split_once("A first model is in ").unwrap().1.split_once(',').unwrap().0;
+    let picture = png::Decoder::new(std::fs::File::open(folder.path().join(path)).unwrap()).read_info().unwrap();
+    assert!(picture.info().width > 500 && Path::new(path).starts_with("out/.state"));
+}
+
+#[test]
 fn a_run_whose_messages_no_one_reads_still_writes_its_result() {
     let folder = tempfile::tempdir().unwrap();
     jobs::line(folder.path());

@@ -1,5 +1,6 @@
 //! The job service as the commands use it: calls that retry, and errors that say what to do.
 
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use steinray_common::archive::RESULT;
@@ -10,12 +11,14 @@ use steinray_common::{Error, Result};
 use steinray_proto::event::Kind;
 use steinray_proto::job_service_client::JobServiceClient;
 use steinray_proto::{self as proto, Event, JobRequest, JobState, StateChange};
+use tokio::sync::mpsc;
 use tonic::{Code, Response, Status};
 
 use super::Progress;
 use super::connection::client_token_variable;
 use crate::embedded;
-use crate::terminal::say;
+use crate::terminal::{Busy, say};
+use crate::write::report::draw_first_model;
 
 /// How long a master may be out of reach: before it has ever answered, and once it is known to be there.
 const AT_FIRST: Duration = Duration::from_secs(2);
@@ -78,6 +81,7 @@ impl Client {
     }
 
     pub async fn try_submit(&self, job: &Job, key: &str) -> Attempt<Response<proto::Job>> {
+        let _busy = Busy::with("submitting the job");
         self.retry(async |mut service| service.submit_job(tokio_stream::iter(wire::upload(job, key))).await).await
     }
 
@@ -107,6 +111,11 @@ impl Client {
 
     /// The result, or the ensemble so far.
     pub async fn fetch(&self, id: &str) -> Result<Outcome> {
+        let _busy = Busy::with("fetching the result");
+        RESULT.decode(&self.download(id).await?, &format!("the result of job {id}"))
+    }
+
+    async fn download(&self, id: &str) -> Result<Vec<u8>> {
         let download = async |mut service: Service| {
             let (mut chunks, mut bytes) = (service.fetch_archive(request(id)).await?.into_inner(), Vec::new());
             while let Some(chunk) = chunks.message().await? {
@@ -114,7 +123,7 @@ impl Client {
             }
             Ok(Response::new(bytes))
         };
-        RESULT.decode(&self.accept(self.retry(download).await)?, &format!("the result of job {id}"))
+        self.accept(self.retry(download).await)
     }
 
     /// Shows `each` every event once, across lost connections. Succeeds if the job does.
@@ -163,16 +172,40 @@ impl Client {
         }))
     }
 
-    /// Shows the job's notes and progress, and fetches its result.
-    pub async fn follow(&self, id: &str) -> Result<Outcome> {
+    /// Shows the job's notes and progress, draws its first model in the file `picture`, and fetches its result.
+    pub async fn follow(&self, id: &str, picture: Option<&Path>) -> Result<Outcome> {
         let mut progress = Progress::new(matches!(self.link, Link::Network { .. }));
-        let show = |event| {
+        let (bar, (announce, mut announced)) = (progress.bar(), mpsc::unbounded_channel());
+        let show = move |event: Event| {
+            if matches!(&event.kind, Some(Kind::Activity(activity)) if activity.first_model) {
+                announce.send(()).ok();
+            }
             progress.show(event);
             Ok(())
         };
-        self.watch(id, show).await?;
-        drop(progress);
+        // A resumed job replays the announcement of a model that it no longer holds, and then makes another.
+        let draw = async {
+            while let (Some(path), Some(())) = (picture, announced.recv().await) {
+                if self.draw(id, path).await.is_some() {
+                    return bar
+                        .suspend(|| say!("A first model is in {}, until the result is written.", path.display()));
+                }
+            }
+        };
+        tokio::join!(self.watch(id, show), draw).0?;
         self.fetch(id).await
+    }
+
+    /// `None` if there is no model yet, the job has finished, or the file cannot be written. None of these stops a job.
+    async fn draw(&self, id: &str, path: &Path) -> Option<()> {
+        let (bytes, path) = (self.download(id).await.ok()?, path.to_owned());
+        // Off this thread, which also carries the messages of a local worker.
+        let draw = move || {
+            let outcome =
+                RESULT.decode::<Outcome>(&bytes, "the first model").ok().filter(|outcome| !outcome.finished)?;
+            draw_first_model(&outcome, &path).ok()
+        };
+        tokio::task::spawn_blocking(draw).await.ok()?
     }
 }
 

@@ -19,7 +19,7 @@ use crate::terminal::say;
 pub use client::Client;
 pub use connection::{Credentials, Role, read_ascii, read_token};
 use progress::Progress;
-pub use progress::{iteration_line, show_event};
+pub use progress::{Stages, iteration_line, show_event};
 pub use size::{bytes, memory, spare_memory};
 
 /// Where and how a job runs. Flatten it into a command's arguments.
@@ -57,16 +57,20 @@ pub fn run(job: Job, options: &RunOptions) -> Result<Outcome> {
     // A read-only container has no temporary folder, but the working folder is then a volume.
     let beside = |error| tempfile::Builder::new().prefix(".steinray-").tempdir_in(".").map_err(|_| error);
     let state = tempfile::tempdir().or_else(beside).map_err(Error::io(std::env::temp_dir()))?;
-    run_resumably(job, options, state.path())
+    run_in(job, options, state.path(), None)
 }
 
 /// As `run`, but a job that runs in this process keeps its checkpoints in `state`, and goes on from those of the same
-/// job if it finds them there. The caller removes the folder.
+/// job if it finds them there. It also draws its first model there. The caller removes the folder.
 pub fn run_resumably(job: Job, options: &RunOptions, state: &Path) -> Result<Outcome> {
+    run_in(job, options, state, Some(&state.join("first-model.png")))
+}
+
+fn run_in(job: Job, options: &RunOptions, state: &Path, picture: Option<&Path>) -> Result<Outcome> {
     options.limit_threads();
     block_on(async {
         let Some(url) = &options.master else {
-            return local::run(job, options, state).await;
+            return local::run(job, options, state, picture).await;
         };
         let client = Client::new(options.credentials.dial(url, Role::Client)?);
         let id = client.submit(&job, &fresh_key()).await?.id;
@@ -75,7 +79,7 @@ pub fn run_resumably(job: Job, options: &RunOptions, state: &Path) -> Result<Out
         } else {
             say!("Job {id} is on {url}, and goes on there if this command is interrupted.");
         }
-        client.follow(&id).await
+        client.follow(&id, None).await
     })
 }
 

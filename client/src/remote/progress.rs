@@ -1,4 +1,4 @@
-//! A job's events for a person: notes as they come, and a bar with the misfit and the time left.
+//! A job's events for a person: notes as they come, and a bar with the stage, the misfit and the time left.
 
 use std::io::IsTerminal;
 use std::time::Duration;
@@ -7,10 +7,10 @@ use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 use serde_json::json;
 use steinray_common::words::{duration, rounded};
 use steinray_proto::event::Kind;
-use steinray_proto::{Diagnostics, Event, JobState};
+use steinray_proto::{Activity, Diagnostics, Event, JobState};
 
 use crate::embedded;
-use crate::terminal::say;
+use crate::terminal::{printable, say};
 
 pub struct Progress {
     /// Hidden unless stderr is a terminal; each iteration is then a line.
@@ -19,6 +19,30 @@ pub struct Progress {
     states: bool,
     /// The stage, and the number and time of the iteration from which its pace is measured.
     pace: Option<(String, u64, f64)>,
+    stages: Stages,
+    /// The stage of the job's activity in which the bar last showed an iteration.
+    iterating: Option<String>,
+}
+
+/// Words a job's activity, for which it keeps the current stage and the time at which that began.
+#[derive(Default)]
+pub struct Stages {
+    stage: String,
+    began: f64,
+}
+
+impl Stages {
+    pub fn line(&mut self, Activity { stage, tasks, first_model }: &Activity, time: f64) -> String {
+        if self.stage != *stage {
+            (self.stage, self.began) = (stage.clone(), time);
+        }
+        match (tasks, time - self.began) {
+            _ if *first_model => format!("{stage}: a first model is ready"),
+            (0, ..1.0) => stage.clone(),
+            (0, seconds) => format!("{stage}: {seconds:.0} s"),
+            (_, seconds) => format!("{stage}: {seconds:.0} s, tasks done: {tasks}"),
+        }
+    }
 }
 
 /// An iteration in a few words.
@@ -27,7 +51,7 @@ pub fn iteration_line(diagnostics: &Diagnostics) -> String {
     let mut line =
         format!("iteration {iteration}/{iterations} ({stage}): misfit {}, chi2 {}", duration(*rms), rounded(*chi2));
     if *spread > 0.0 {
-        line += &format!(", spread {:.1}%", 100.0 * spread);
+        line += &format!(", standard deviation {:.1}%", 100.0 * spread);
     }
     if let Some(error) = model_error {
         line += &format!(", model error {error:.1}%");
@@ -56,7 +80,12 @@ impl Progress {
         if !bar.is_hidden() {
             bar.enable_steady_tick(Duration::from_millis(200));
         }
-        Self { bar, states, pace: None }
+        Self { bar, states, pace: None, stages: Stages::default(), iterating: None }
+    }
+
+    /// For others to suspend while they print.
+    pub fn bar(&self) -> ProgressBar {
+        self.bar.clone()
     }
 
     pub fn show(&mut self, event: Event) {
@@ -69,6 +98,17 @@ impl Progress {
                 }));
             }
             Some(Kind::Diagnostics(diagnostics)) => self.show_iteration(&diagnostics, event.time),
+            Some(Kind::Activity(Activity { stage, tasks, .. })) if embedded::is_on() => {
+                embedded::send(json!({ "activity": stage, "tasks": tasks }));
+            }
+            Some(Kind::Activity(activity)) => {
+                let line = self.stages.line(&activity, event.time);
+                if self.bar.is_hidden() {
+                    say!("{line}");
+                } else if self.iterating.as_ref() != Some(&activity.stage) {
+                    self.bar.set_message(printable(line));
+                }
+            }
             Some(kind @ Kind::State(_)) => {
                 // Time spent stopped or waiting says nothing of the pace.
                 self.pace = None;
@@ -95,6 +135,7 @@ impl Progress {
         if self.bar.is_hidden() {
             say!("{line}");
         }
+        self.iterating = Some(self.stages.stage.clone());
         self.bar.set_length(*iterations);
         self.bar.set_position(*iteration);
         self.bar.set_message(line);

@@ -14,6 +14,7 @@ const TICKS_PER_SECOND: f64 = 100.0;
 #[derive(Default)]
 pub(super) struct Metrics {
     pub tasks_completed: Counter,
+    pub task_batches: Counter,
     pub tasks_failed: Counter,
     pub tasks_moved: Counter,
     pub answers_ignored: Counter,
@@ -40,6 +41,7 @@ impl Metrics {
         let registry = root.sub_registry_with_prefix("steinray");
         for (name, help, counter) in [
             ("tasks_completed", "Updates accepted", &self.tasks_completed),
+            ("task_batches", "Sets of tasks that a job has waited for together", &self.task_batches),
             ("tasks_failed", "Attempts that ended in an error or a bad update", &self.tasks_failed),
             ("tasks_moved", "Tasks queued again because their worker was lost or slow", &self.tasks_moved),
             ("answers_ignored", "Late and duplicate answers", &self.answers_ignored),

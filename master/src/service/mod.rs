@@ -34,6 +34,7 @@ pub use self::listing::{job_json, listing_json};
 use self::metrics::Metrics;
 use self::scheduler::Scheduler;
 use self::worker_api::WorkerApi;
+use crate::inversion::Inversion;
 use crate::pool::Pool;
 
 /// How often stragglers and dropped arrays are looked for.
@@ -107,6 +108,11 @@ impl Master {
         routes.into_axum_router().layer(LimitLayer::default()).into()
     }
 
+    /// Spares the master planning the next job that is submitted, which must be the one that `inversion` was made from.
+    pub fn expect(&self, inversion: Inversion) {
+        *lock(&self.jobs.expected) = Some(inversion);
+    }
+
     /// A share of the workers for work that is not a stored job. `name` is for logs.
     pub fn pool(&self, name: &str) -> impl Pool + use<> {
         self.jobs.scheduler.pool(name)
@@ -169,7 +175,7 @@ fn upkeep(jobs: Weak<Jobs>) {
         std::thread::sleep(TICK);
         let Some(jobs) = jobs.upgrade() else { return };
         jobs.scheduler.board().tick(Instant::now());
-        jobs.report_waiting();
+        jobs.report_progress();
     }
 }
 

@@ -37,7 +37,7 @@ impl WorkerService for WorkerApi {
         tokio::spawn(async move {
             // Before its first task goes out, so that no job is seen to advance while it is said to be waiting.
             let jobs = api.jobs.clone();
-            tokio::task::spawn_blocking(move || jobs.report_waiting()).await.ok();
+            tokio::task::spawn_blocking(move || jobs.report_progress()).await.ok();
             let ending = tokio::select! {
                 ending = api.take_reports(id, inbox) => ending,
                 ending = api.send_orders(shipments, &outlet) => ending,

@@ -1,4 +1,4 @@
-"""A running job's notes and a progress bar, on stderr. The bar is plain text, which a notebook shows too."""
+"""A running job's notes, its stage and a progress bar, on stderr. The bar is plain text, which a notebook shows too."""
 
 import sys
 from typing import Any, Self
@@ -16,13 +16,16 @@ class Progress:
     def __init__(self, visible: bool) -> None:
         self._visible = visible
         self._bar: tqdm[Any] | None = None
+        # What the job is doing before its first iteration.
+        self._activity: tqdm[Any] | None = None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._bar is not None:
-            self._bar.close()
+        for line in (self._activity, self._bar):
+            if line is not None:
+                line.close()
 
     def show(self, event: Event) -> None:
         if "warning" in event:
@@ -32,9 +35,22 @@ class Progress:
             tqdm.write(reworded(event["text"]), file=sys.stderr)
         elif self._visible and "iteration" in event:
             self._step(event)
+        elif self._visible and "activity" in event:
+            self._tell(event)
+
+    def _tell(self, event: Event) -> None:
+        words = event["activity"] + (f", tasks done: {event['tasks']}" if event["tasks"] else "")
+        if self._bar is not None:
+            self._bar.refresh()
+        elif self._activity is None:
+            self._activity = tqdm(desc=words, bar_format="{desc} [{elapsed}]", leave=False)
+        else:
+            self._activity.set_description_str(words)
 
     def _step(self, event: Event) -> None:
         if self._bar is None:
+            if self._activity is not None:
+                self._activity.close()
             # A job that was interrupted does not start at its first iteration.
             done = event["iteration"] - 1
             self._bar = tqdm(desc=event["stage"], total=event["iterations"], initial=done, bar_format=BAR)

@@ -3,13 +3,12 @@
 use std::fs;
 
 use steinray_common::Result;
-use steinray_master::inversion::Inversion;
 
 use super::{Input, Output};
 use crate::remote::{self, RunOptions};
 use crate::terminal::say;
 
-/// Inside the result folder, until the result is written: the checkpoints of a local run.
+/// Inside the result folder, until the result is written: the checkpoints and the first model of a local run.
 const STATE: &str = ".state";
 
 #[derive(clap::Args)]
@@ -28,10 +27,6 @@ impl Invert {
         let job = self.input.read()?;
         self.output.prepare()?;
         let local = self.options.master.is_none();
-        if local {
-            // A job that would be refused leaves no folder behind.
-            Inversion::new(job.clone())?;
-        }
         let state = self.output.out.join(STATE);
         self.output.write(&remote::run_resumably(job, &self.options, &state)?)?;
         if local && let Err(error) = fs::remove_dir_all(&state) {

@@ -6,7 +6,7 @@ use steinray_proto::Event;
 use steinray_proto::event::Kind;
 
 use super::{Input, MasterAddress, Output, Target};
-use crate::remote::{fresh_key, iteration_line, show_event};
+use crate::remote::{Stages, fresh_key, iteration_line, show_event};
 use crate::terminal::{print, say};
 
 #[derive(clap::Args)]
@@ -38,7 +38,12 @@ pub struct Watch {
 
 impl Watch {
     pub fn run(self) -> Result<()> {
+        let mut stages = Stages::default();
         let show = |event: Event| match event.kind {
+            Some(Kind::Activity(activity)) => {
+                say!("{}", stages.line(&activity, event.time));
+                Ok(())
+            }
             Some(Kind::Diagnostics(diagnostics)) if self.json => {
                 let line = serde_json::to_string(&Diagnostics::from(diagnostics));
                 print(line.map_err(|error| Error::Remote(error.to_string()))?)

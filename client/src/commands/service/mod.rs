@@ -15,7 +15,7 @@ use steinray_common::job::Job;
 use steinray_common::outcome::Outcome;
 
 use crate::remote::{Client, Credentials, Role, block_on};
-use crate::terminal::say;
+use crate::terminal::{meanwhile, say};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -102,7 +102,7 @@ struct Input {
 
 impl Input {
     fn read(&self) -> Result<Job> {
-        crate::read::job(&self.input, &self.overrides)
+        meanwhile("reading the picks", || crate::read::job(&self.input, &self.overrides))
     }
 }
 
@@ -122,7 +122,7 @@ impl Output {
     }
 
     fn write(&self, outcome: &Outcome) -> Result<()> {
-        crate::write::result(&self.out, outcome)?;
+        meanwhile("writing the result", || crate::write::result(&self.out, outcome))?;
         if !crate::embedded::is_on() {
             say!("{}", crate::write::describe(outcome).trim_end());
             say!("The result is in {}; open report.html there.", self.out.display());

@@ -8,11 +8,11 @@ use steinray_common::grid::{X, Y, Z};
 use steinray_common::survey::bounds;
 use steinray_common::words::{duration, in_bytes, rounded};
 use steinray_common::{Error, Result};
-use steinray_master::plan::{MemoryEstimate, Plan, dropped_lines, estimate_memory};
+use steinray_master::plan::{MemoryEstimate, Plan, dropped_lines};
 
 use super::picture::Picture;
 use super::sketch::sketch;
-use crate::terminal::answer;
+use crate::terminal::{answer, meanwhile};
 use crate::write::figure::Format;
 
 pub const EXAMPLES: &str = "\
@@ -40,9 +40,9 @@ pub struct Check {
 
 impl Check {
     pub fn run(self) -> Result<()> {
-        let job = crate::read::job(&self.input, &self.overrides)?;
-        let memory = estimate_memory(&job)?;
-        let plan = Plan::new(job)?;
+        let job = meanwhile("reading the picks", || crate::read::job(&self.input, &self.overrides))?;
+        let plan = meanwhile("planning the job", || Plan::new(job))?;
+        let memory = plan.memory();
         if let Some(path) = &self.figure {
             let extension = path.extension().unwrap_or_default();
             let format = [Format::Png, Format::Svg]

@@ -2,6 +2,7 @@
 
 mod boreholes;
 mod convergence;
+mod first_model;
 mod fit;
 mod interpretation;
 mod layered;
@@ -20,6 +21,7 @@ use steinray_common::{Error, Result};
 
 use super::ensemble::Ensemble;
 use super::figure::{Figure, Format, escape};
+pub use first_model::draw_first_model;
 use section::Sections;
 
 pub const FILE: &str = "report.html";

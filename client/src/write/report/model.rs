@@ -26,8 +26,14 @@ pub struct Model<'a> {
 
 impl<'a> Model<'a> {
     pub fn new(sections: &'a Sections<'a>) -> Self {
+        let job = &sections.ensemble.outcome.job;
+        let truth = job.files.truth.as_ref().and_then(|_| Plan::new(job.clone()).ok()?.truth);
+        Self { truth, ..Self::without_truth(sections) }
+    }
+
+    pub fn without_truth(sections: &'a Sections<'a>) -> Self {
         let ensemble = sections.ensemble;
-        let (statistics, job) = (&ensemble.statistics, &ensemble.outcome.job);
+        let statistics = &ensemble.statistics;
         let mut seen = ensemble.nodes(true);
         if seen.is_empty() {
             seen.extend(0..ensemble.grid.count());
@@ -39,13 +45,12 @@ impl<'a> Model<'a> {
             let scale = Scale::new(Palette::Uncertainty, Axis::new("Of the mean (%)", [0.0, 1.1 * most(&percent)[1]]));
             (percent, scale)
         });
-        let truth = job.files.truth.as_ref().and_then(|_| Plan::new(job.clone()).ok()?.truth);
         Self {
             sections,
             range,
             velocity: Scale::new(Palette::Velocity, Axis::velocity("Velocity", range, ensemble.shown())),
             std,
-            truth,
+            truth: None,
         }
     }
 

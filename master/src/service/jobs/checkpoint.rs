@@ -13,8 +13,17 @@ const CHECKPOINT: Format = Format { tag: *b"ckpt", version: 2 };
 const LATEST: &str = "checkpoint.bin";
 const PREVIOUS: &str = "checkpoint-previous.bin";
 
-/// Work between two saves takes at least this many times as long as a save.
-const WORK_PER_SAVE: u32 = 20;
+/// Between two chores the workers' threads together compute for this many times as long as a chore takes.
+const WORK_PER_CHORE: u32 = 1000;
+
+/// The same for the time on the clock, so that a large pool does not stand idle for chores.
+const WAIT_PER_CHORE: u32 = 20;
+
+/// Few threads wait no longer than this for the sake of `WORK_PER_CHORE`, since a crash loses that much.
+const LONGEST_WAIT: Duration = Duration::from_secs(600);
+
+/// Bytes that one core encodes, checksums and hands to the system, at a cautious guess.
+const ENCODED_PER_MICROSECOND: u64 = 400;
 
 /// How far the service has taken a job, beyond what the inversion's own state says.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -63,18 +72,37 @@ pub fn save(folder: &Folder, checkpoint: &Checkpoint<&State>) -> Result<()> {
 
 /// Spaces a recurring chore so that it takes a small share of the time.
 #[derive(Default)]
-pub struct Pace(Option<Instant>);
+pub struct Pace {
+    /// When it was last done.
+    done: Option<Instant>,
+    took: Duration,
+    /// The part of that time that was not spent waiting for the disk.
+    computed: Duration,
+}
 
 impl Pace {
-    pub fn is_due(&self) -> bool {
-        self.0.is_none_or(|due| Instant::now() >= due)
+    /// For a pool of so many threads.
+    pub fn is_due(&self, threads: usize) -> bool {
+        let wait = (self.computed * WORK_PER_CHORE).div_f64(threads.max(1) as f64).min(LONGEST_WAIT);
+        self.is_affordable() && self.done.is_none_or(|done| done.elapsed() >= wait)
+    }
+
+    /// Whether it may be done again for someone who waits for it.
+    pub fn is_affordable(&self) -> bool {
+        self.done.is_none_or(|done| done.elapsed() >= self.took * WAIT_PER_CHORE)
+    }
+
+    /// Notes that the last chore only wrote a checkpoint, so that any longer than its size explains was waiting.
+    pub fn discount_disk(&mut self, folder: &Folder) {
+        let bytes = folder.file(LATEST).metadata().map_or(0, |file| file.len());
+        self.computed = self.took.min(Duration::from_micros(300 + bytes / ENCODED_PER_MICROSECOND));
     }
 
     /// Does the chore, and returns how long it took too.
     pub fn time<T>(&mut self, chore: impl FnOnce() -> T) -> (T, Duration) {
         let start = Instant::now();
         let (value, took) = (chore(), start.elapsed());
-        self.0 = Some(Instant::now() + took * WORK_PER_SAVE);
+        *self = Self { done: Some(Instant::now()), took, computed: took };
         (value, took)
     }
 }

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::Instant;
 
 use steinray_common::outcome::Outcome;
 use steinray_common::{Error, archive};
@@ -10,6 +11,7 @@ use steinray_proto::{self as proto, Event, JobState, StateChange};
 use tokio::sync::watch;
 use tonic::Status;
 
+use super::activity::Activities;
 use super::checkpoint;
 use super::events::EventLog;
 use super::store::{Folder, Record, Stored};
@@ -35,8 +37,20 @@ struct Live {
     digest: Digest,
     /// Present while a runner's thread lives, which may be a little after the job is cancelled.
     pool: Option<JobPool>,
+    /// As planned when it was submitted, until its runner takes it.
+    plan: Option<Inversion>,
+    activities: Activities,
     snapshot: Option<Arc<Outcome>>,
+    /// Someone has fetched the snapshot, and so may want a newer one.
+    is_snapshot_seen: bool,
     deleted: bool,
+}
+
+/// Whether a running job has a model to fetch, and whether anyone has fetched it.
+pub(super) enum Snapshot {
+    None,
+    Unseen,
+    Seen,
 }
 
 /// What the log amounts to.
@@ -79,7 +93,9 @@ impl Entry {
             EventLog::open(folder.file("events.log"), |event| event.kind.iter().for_each(|kind| digest.add(kind)))?;
         let Record { key, submitted, memory, detail, .. } = record.clone();
         let (state, logged) = (record.state(), digest.state);
-        let live = Mutex::new(Live { record, log, digest, pool: None, snapshot: None, deleted: false });
+        let (pool, plan, activities, snapshot, is_snapshot_seen, deleted) = Default::default();
+        let live =
+            Mutex::new(Live { record, log, digest, pool, plan, activities, snapshot, is_snapshot_seen, deleted });
         let entry = Self { id, key, submitted, memory, folder, live, changed: watch::Sender::new(()) };
         if state != logged {
             entry.announce(&mut entry.live(), state, detail);
@@ -163,17 +179,25 @@ impl Entry {
 
     /// The result, or else a recent ensemble of a running job, or else that of the last checkpoint.
     pub fn outcome(&self) -> Result<Arc<Outcome>, Status> {
-        let snapshot = self.live().snapshot.clone();
+        let snapshot = {
+            let mut live = self.live();
+            live.is_snapshot_seen = true;
+            live.snapshot.clone()
+        };
         if let Some(snapshot) = snapshot {
             return Ok(snapshot);
         }
         if let Some(path) = self.result_file() {
             return Ok(Arc::new(archive::RESULT.load(&path)?));
         }
-        let too_early = || self.conflict(&self.live(), "it has no model until its first iteration has finished");
+        let too_early = || self.conflict(&self.live(), "it has no model until `steinray watch` tells of a first one");
         let checkpoint = checkpoint::load(&self.folder)?.0.ok_or_else(too_early)?;
         let outcome = Inversion::resume(self.folder.job()?, checkpoint.state)?.snapshot().ok_or_else(too_early)?;
         Ok(Arc::new(Outcome { seconds: checkpoint.progress.seconds, ..outcome }))
+    }
+
+    pub(super) fn replace_plan(&self, plan: Option<Inversion>) -> Option<Inversion> {
+        std::mem::replace(&mut self.live().plan, plan)
     }
 
     pub(super) fn cancel(&self) -> Result<(), Status> {
@@ -218,7 +242,7 @@ impl Entry {
     pub(super) fn begin(&self, pool: JobPool) -> Option<Vec<usize>> {
         let mut live = self.live();
         (live.record.state() == JobState::Queued).then(|| {
-            live.pool = Some(pool);
+            (live.pool, live.activities) = (Some(pool), Activities::default());
             self.announce(&mut live, JobState::Running, String::new());
             live.record.extensions.clone()
         })
@@ -231,6 +255,25 @@ impl Entry {
             (JobState::Running, Some(true)) => self.announce(&mut live, JobState::Waiting, NO_WORKERS.into()),
             (JobState::Waiting, Some(false)) => self.announce(&mut live, JobState::Running, String::new()),
             _ => {}
+        }
+    }
+
+    /// Notes the stage that the job works on from now.
+    pub(super) fn enter(&self, stage: &'static str) {
+        let mut live = self.live();
+        let answered = live.pool.as_ref().map_or(0, JobPool::answered);
+        live.activities.enter(stage, answered);
+        drop(live);
+        self.report_activity();
+    }
+
+    /// Logs what a running job is doing, if it is time to.
+    pub(super) fn report_activity(&self) {
+        let mut live = self.live();
+        let answered = live.pool.as_ref().filter(|_| live.record.state() == JobState::Running).map(JobPool::answered);
+        if let Some(activity) = answered.and_then(|answered| live.activities.due(answered, Instant::now())) {
+            // A full disk is reported by the next iteration, which cannot do without it.
+            self.append(&mut live, Kind::Activity(activity)).ok();
         }
     }
 
@@ -254,6 +297,7 @@ impl Entry {
     /// Logs the job's `nth` diagnostics, unless it is only repeating what it did before a restart.
     pub(super) fn report(&self, nth: usize, diagnostics: proto::Diagnostics) -> Result<(), Error> {
         let mut live = self.live_unless_cancelled()?;
+        live.activities.hear(Instant::now());
         if nth > live.digest.reported { self.append(&mut live, Kind::Diagnostics(diagnostics)) } else { Ok(()) }
     }
 
@@ -261,8 +305,24 @@ impl Entry {
         self.live_unless_cancelled()?.log.sync()
     }
 
-    pub(super) fn show(&self, snapshot: Option<Outcome>) {
-        self.live().snapshot = snapshot.map(Arc::new);
+    pub(super) fn snapshot_use(&self) -> Snapshot {
+        let live = self.live();
+        match live.snapshot {
+            None => Snapshot::None,
+            Some(_) if live.is_snapshot_seen => Snapshot::Seen,
+            Some(_) => Snapshot::Unseen,
+        }
+    }
+
+    /// Makes `snapshot` what a fetch gets, and announces the first.
+    pub(super) fn show(&self, snapshot: Outcome) {
+        let mut live = self.live();
+        live.is_snapshot_seen = false;
+        if live.snapshot.replace(Arc::new(snapshot)).is_none() {
+            live.activities.has_first_model = true;
+            drop(live);
+            self.report_activity();
+        }
     }
 
     pub(super) fn end(&self, failure: Option<String>) {

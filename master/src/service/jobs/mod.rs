@@ -1,5 +1,6 @@
 //! The queue of jobs: which are stored, which may start, and what clients can do to them.
 
+mod activity;
 mod checkpoint;
 mod entry;
 mod events;
@@ -29,6 +30,8 @@ pub(super) struct Jobs {
     pub config: Config,
     pub scheduler: Scheduler,
     pub metrics: Arc<Metrics>,
+    /// The next job to be submitted, already planned.
+    pub expected: Mutex<Option<Inversion>>,
     store: Store,
     /// By id. Never held while an entry is locked or the disk is used.
     entries: Mutex<HashMap<String, Arc<Entry>>>,
@@ -50,7 +53,8 @@ impl Jobs {
         let mut stored = store.folders()?.into_iter().map(load).collect::<Result<Vec<_>, _>>()?;
         stored.sort_by(|a, b| a.submitted.total_cmp(&b.submitted));
         let entries = Mutex::new(stored.iter().map(|entry| (entry.id.clone(), entry.clone())).collect());
-        let jobs = Arc::new(Self { config, scheduler, metrics, store, entries, queue: Mutex::new(stored) });
+        let (expected, queue) = (Mutex::default(), Mutex::new(stored));
+        let jobs = Arc::new(Self { config, scheduler, metrics, expected, store, entries, queue });
         jobs.start_next();
         Ok(jobs)
     }
@@ -68,9 +72,9 @@ impl Jobs {
         proto::ListJobsResponse { jobs, workers: self.scheduler.board().list_workers() }
     }
 
-    /// Once this returns, the job is on disk. An empty `key` matches no other.
-    pub fn submit(self: &Arc<Self>, job: Job, key: String) -> Result<proto::Job, Status> {
-        let memory = estimate_memory(&job)?.master;
+    /// Refuses a job that cannot be run, and one beyond the memory limit before any of that memory is taken.
+    fn plan(&self, job: &Job) -> Result<Inversion, Status> {
+        let memory = estimate_memory(job)?.master;
         if memory > self.config.limits.memory {
             return Err(Status::resource_exhausted(format!(
                 "the job needs about {} of the master's memory, and the limit is {}; use fewer particles or a coarser \
@@ -79,7 +83,13 @@ impl Jobs {
                 in_bytes(self.config.limits.memory)
             )));
         }
-        Inversion::new(job.clone())?;
+        Ok(Inversion::new(job.clone())?)
+    }
+
+    /// Once this returns, the job is on disk. An empty `key` matches no other.
+    pub fn submit(self: &Arc<Self>, job: Job, key: String) -> Result<proto::Job, Status> {
+        let expected = lock(&self.expected).take();
+        let inversion = expected.map_or_else(|| self.plan(&job), Ok)?;
 
         let mut queue = lock(&self.queue);
         let earlier = lock(&self.entries).values().find(|entry| !key.is_empty() && entry.key == key).cloned();
@@ -93,13 +103,16 @@ impl Jobs {
             )));
         }
         self.check_room(&queue)?;
-        let record = Record::new(&job, key, memory);
+        let record = Record::new(&job, key, inversion.memory().master);
         let entry = Arc::new(Entry::load(self.store.create(&job, &record)?)?);
         tracing::info!(job = entry.id, name = job.name, "job submitted");
+        entry.replace_plan(Some(inversion));
         lock(&self.entries).insert(entry.id.clone(), entry.clone());
         queue.push(entry.clone());
         drop(queue);
         self.start_next();
+        // A job that must wait its turn holds no memory meanwhile, and is planned again.
+        entry.replace_plan(None);
         Ok(entry.summary())
     }
 
@@ -161,10 +174,14 @@ impl Jobs {
         }
     }
 
-    /// Tells the watchers of running jobs when the last worker has gone, and when one is back.
-    pub fn report_waiting(&self) {
+    /// Tells the watchers of running jobs when the last worker has gone, and when one is back, and what the jobs are
+    /// doing between iterations.
+    pub fn report_progress(&self) {
         // Not the queue, which a submission holds for as long as the disk takes.
         let entries: Vec<_> = lock(&self.entries).values().cloned().collect();
-        entries.iter().for_each(|entry| entry.report_waiting());
+        for entry in entries {
+            entry.report_waiting();
+            entry.report_activity();
+        }
     }
 }

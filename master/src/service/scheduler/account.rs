@@ -1,17 +1,20 @@
 //! What the calls of one job have in common: its name, whether it is cancelled, and its share of the workers.
 
-use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering};
 
 pub(super) struct Account {
     pub job: String,
     pub cancelled: AtomicBool,
     /// Nanoseconds of worker time used. The job that has used least goes first.
     pub served: AtomicI64,
+    /// Tasks whose updates the job has had.
+    pub answered: AtomicU64,
 }
 
 impl Account {
     pub fn new(job: &str) -> Self {
-        Self { job: job.to_owned(), cancelled: AtomicBool::new(false), served: AtomicI64::new(0) }
+        let (cancelled, served, answered) = Default::default();
+        Self { job: job.to_owned(), cancelled, served, answered }
     }
 
     pub fn served(&self) -> i64 {

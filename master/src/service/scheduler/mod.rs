@@ -70,6 +70,11 @@ impl JobPool {
         if self.account.cancelled.load(Ordering::Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
     }
 
+    /// How many of its tasks have been answered.
+    pub fn answered(&self) -> u64 {
+        self.account.answered.load(Ordering::Relaxed)
+    }
+
     /// Whether the job has tasks to give out and no worker to give them to.
     pub fn is_stalled(&self) -> bool {
         let board = self.scheduler.board();
@@ -115,9 +120,11 @@ impl Pool for JobPool {
         let count = tasks.len();
         let call = Call::new(self.account.clone(), geometry.clone(), tasks)?;
         let posted = Posted(&self.scheduler, self.scheduler.board().post(call));
+        self.scheduler.board().metrics.task_batches.inc();
         let mut index = 0;
         while index < count {
             for update in self.next_updates(posted.1)? {
+                self.account.answered.fetch_add(1, Ordering::Relaxed);
                 done(index, update);
                 index += 1;
             }

@@ -52,8 +52,9 @@ function showWorkers(workers) {
 async function showHistory(job) {
   if (shown.position >= job.events) return;
   for (let before = -1; shown.position > before && shown.position < job.events; ) {
-    const { next, iterations, notes } = await ask(`jobs/${job.id}/events/${shown.position}`);
+    const { next, iterations, notes, activity } = await ask(`jobs/${job.id}/events/${shown.position}`);
     [before, shown.position, shown.history] = [shown.position, next, shown.history.concat(iterations)];
+    shown.activity = activity ?? shown.activity;
     byId("notes").append(...notes.map((note) => element("li", {}, note)));
   }
   const curve = (title, of) => {
@@ -75,9 +76,9 @@ async function showModel(job) {
   const plane = await ask(path);
   shown.drawn = `${path} ${job.events}`;
   byId("slicer").hidden = !plane?.across;
-  if (!plane) return byId("model").replaceChildren(element("p", {}, "There is no model until the first iteration."));
+  if (!plane) return byId("model").replaceChildren(element("p", {}, "There is no model yet."));
   if (plane.across) byId("position").value = `${plane.across.label} = ${rounded(plane.across.values[0], 8)} m`;
-  const caption = element("p", {}, `The model after iteration ${plane.iteration}.`);
+  const caption = element("p", {}, plane.iteration ? `The model after iteration ${plane.iteration}.` : "A first model.");
   if (plane.interval) return byId("model").replaceChildren(profile(plane), caption);
   const mean = section(plane.particles > 1 ? "Mean velocity (m/s)" : "Velocity (m/s)", plane, plane.mean);
   const spread = plane.particles > 1 ? [section("Standard deviation (m/s)", plane, plane.spread)] : [];
@@ -93,9 +94,12 @@ async function showJob(job) {
   }
   const progress = job.iterations ? ` · iteration ${job.iteration} of ${job.iterations}` : "";
   byId("name").textContent = job.name || job.id;
-  byId("summary").textContent = `${job.state}${progress} · ${job.picks.toLocaleString()} picks`;
   Object.assign(byId("detail"), { textContent: job.detail, className: job.state });
   await showHistory(job);
+  const { stage, tasks } = (job.state === "running" && shown.activity) || {};
+  // Once there are iterations, they say more than a count of tasks.
+  const doing = stage ? ` · ${stage}${tasks && !progress ? ` (tasks done: ${tasks.toLocaleString()})` : ""}` : "";
+  byId("summary").textContent = `${job.state}${doing}${progress} · ${job.picks.toLocaleString()} picks`;
   await showModel(job);
 }
 

@@ -80,26 +80,28 @@ async fn status(State(site): State<Arc<Site>>) -> Response {
     answer_json(move || Ok(listing_json(&site.jobs.list()))).await
 }
 
-/// Some of the iterations and notes from `position` on, and the position after them.
+/// Some of the iterations and notes from `position` on, the last activity among them, and the position after them.
 async fn events(State(site): State<Arc<Site>>, Path((id, position)): Path<(String, u64)>) -> Response {
     answer_json(move || {
         let (events, _) = site.jobs.find(&id)?.events_from(position)?;
         let (next, mut iterations, mut notes) = (position + events.len() as u64, Vec::new(), Vec::new());
+        let mut activity = Value::Null;
         for kind in events.into_iter().filter_map(|event| event.kind) {
             match kind {
                 Kind::Diagnostics(step) => iterations.push(
                     json!({ "iteration": step.iteration, "rms": step.rms, "chi2": step.chi2, "spread": step.spread }),
                 ),
                 Kind::Note(note) => notes.push(note),
-                Kind::State(_) | Kind::Activity(_) => {}
+                Kind::Activity(now) => activity = json!({ "stage": now.stage, "tasks": now.tasks }),
+                Kind::State(_) => {}
             }
         }
-        Ok(json!({ "next": next, "iterations": iterations, "notes": notes }))
+        Ok(json!({ "next": next, "iterations": iterations, "notes": notes, "activity": activity }))
     })
     .await
 }
 
-/// A plane of the current mean and spread, or null before the first iteration.
+/// A plane of the current mean and spread, or null before the first model.
 async fn model(State(site): State<Arc<Site>>, Path((id, axis, share)): Path<(String, String, f64)>) -> Response {
     answer_json(move || {
         let entry = site.jobs.find(&id)?;
