@@ -9,8 +9,10 @@ import subprocess
 import tempfile
 import time
 import urllib.request
-from contextlib import ExitStack
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +22,16 @@ from numpy.typing import NDArray
 
 Points = NDArray[np.float64]
 Settings = dict[str, object]
+
+
+Process = subprocess.Popen[str]
+
+
+class Row(NamedTuple):
+    what: str
+    measured: str
+    target: str = ""
+    met: bool | None = None
 
 
 class Usage(NamedTuple):
@@ -76,19 +88,20 @@ class Case:
         return seconds
 
 
-def process_cpu(process: subprocess.Popen[str]) -> float:
+def process_cpu(process: Process) -> float:
     # Linux's clock for the CPU time of another process, as clock_getcpuclockid makes it.
     return time.clock_gettime(~process.pid << 3 | 2)
 
 
-def peak_bytes(process: subprocess.Popen[str]) -> float:
+def peak_bytes(process: Process) -> float:
     return 1024 * float(Path(f"/proc/{process.pid}/status").read_text().split("VmHWM:")[1].split()[0])
 
 
-def wire_bytes(url: str) -> list[float]:
+def counters(url: str) -> dict[str, float]:
+    """A master's, by name. One that it lacks is 0."""
     with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"{url}/metrics") as response:
-        counters = dict(re.findall(r"^steinray_worker_(\w+)_bytes_total (\d+)", response.read().decode(), re.MULTILINE))
-    return [float(counters["sent"]), float(counters["received"])]
+        found = re.findall(r"^steinray_(\w+)_total (\S+)", response.read().decode(), re.MULTILINE)
+    return defaultdict(float, {name: float(value) for name, value in found})
 
 
 @dataclass
@@ -97,6 +110,9 @@ class Bench:
     data: Path
     folder: Path
     full_size: bool
+    baseline: Path | None
+    baseline_iterations: int | None
+    land_picks: int
 
     def __post_init__(self) -> None:
         shared: Settings = {"std": 0.25, "velocity_range": [1400.0, 5500.0]}
@@ -105,10 +121,15 @@ class Bench:
         self.flat = Case.load("2D", self.data / "models/bp2004", 150.0, shared | flat)
         self.solid = Case.load("3D", self.data / "models/salt3d", 120.0, shared | solid)
 
+    @property
+    def earlier(self) -> Bench | None:
+        """The same bench with the baseline in the place of steinray."""
+        return replace(self, steinray=self.baseline.resolve(), baseline=None) if self.baseline else None
+
     def fresh(self, name: str) -> Path:
         return Path(tempfile.mkdtemp(dir=self.folder)) / name
 
-    def start(self, *arguments: object) -> subprocess.Popen[str]:
+    def start(self, *arguments: object) -> Process:
         with (self.folder / "log").open("a") as log:
             command = [str(part) for part in (self.steinray, *arguments)]
             return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True)
@@ -116,7 +137,7 @@ class Bench:
     def failure(self) -> SystemExit:
         return SystemExit("steinray failed:\n" + (self.folder / "log").read_text()[-2000:])
 
-    def line(self, process: subprocess.Popen[str]) -> str:
+    def line(self, process: Process) -> str:
         if process.stdout is None or not (line := process.stdout.readline()):
             raise self.failure()
         return line.strip()
@@ -147,11 +168,12 @@ class Bench:
         path.write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in (settings | changes).items()))
         return path
 
-    def iteration(self, job: Path, workers: int = 2, threads: int = 1, cache: str = "2GB") -> Iteration:
-        """Runs a job on a master and workers of its own, and measures its second iteration."""
+    @contextmanager
+    def cluster(self, workers: int, threads: int, cache: str) -> Iterator[tuple[str, Process, list[Process]]]:
+        """A master's URL and process, and its workers."""
         with ExitStack() as stack:
 
-            def start(*arguments: object) -> subprocess.Popen[str]:
+            def start(*arguments: object) -> Process:
                 process = stack.enter_context(self.start(*arguments))
                 stack.callback(process.kill)
                 return process
@@ -160,9 +182,18 @@ class Bench:
             master = start("master", "--listen", "127.0.0.1:0", "--state", state, "--threads", workers * threads)
             url = self.line(master)
             pool = [start("worker", "--master", url, "--threads", threads, "--memory", cache) for _ in range(workers)]
-            watch = start("watch", self.line(start("submit", job, "--master", url)), "--master", url, "--json")
+            yield url, master, pool
+
+    def iteration(self, job: Path, workers: int = 2, threads: int = 1, cache: str = "2GB") -> Iteration:
+        """Runs a job on a master and workers of its own, and measures its second iteration."""
+        with self.cluster(workers, threads, cache) as (url, master, pool), ExitStack() as stack:
+            job_id = self.line(stack.enter_context(self.start("submit", job, "--master", url)))
+            watch = stack.enter_context(self.start("watch", job_id, "--master", url, "--json"))
+            stack.callback(watch.kill)
             readings = []
             for _ in range(2):
                 self.line(watch)
-                readings.append([time.monotonic(), process_cpu(master), sum(map(process_cpu, pool)), *wire_bytes(url)])
+                cpu, counted = [process_cpu(master), sum(map(process_cpu, pool))], counters(url)
+                wire = [counted["worker_sent_bytes"], counted["worker_received_bytes"]]
+                readings.append([time.monotonic(), *cpu, *wire])
             return Iteration._make([*np.subtract(readings[1], readings[0]), max(map(peak_bytes, pool))])

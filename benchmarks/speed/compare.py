@@ -1,36 +1,27 @@
 """Measures steinray's speed and memory through its command line, beside its peers, and prints a Markdown table.
 
-    python benchmarks/speed/compare.py --steinray target/release/steinray --data ../shared/data [PART ...]
+    python benchmarks/speed/compare.py --steinray target/release/steinray --baseline EARLIER_BINARY [PART ...]
 
-It needs Linux, NumPy, eikonalfm, pygimli and two idle cores. A "peer solve" is the CPU time of eikonalfm's factored
-second-order solver on the same model, taken just before and after each figure that is compared with it.
+It needs Linux, NumPy, SciPy, eikonalfm, pygimli and two idle cores. A "peer solve" is the CPU time of eikonalfm's
+factored second-order solver on the same model, taken just before and after each figure that is compared with it.
 """
 
 import argparse
-import importlib
 import os
 import platform
 import re
 import statistics
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-from bench import Bench, Case, Iteration, Points
+from bench import Bench, Case, Iteration, Points, Row
+from defaults import bp, koenigsee, land, paper, soda
 
 LINK_BYTES_PER_SECOND = 10e9 / 8
-
-
-class Row(NamedTuple):
-    what: str
-    measured: str
-    target: str = ""
-    met: bool | None = None
 
 
 def forward_row(bench: Bench, what: str, case: Case, solver: str, least: float) -> Row:
@@ -73,12 +64,6 @@ def subproblem(bench: Bench) -> Iterator[Row]:
 
 
 def memory(bench: Bench) -> Iterator[Row]:
-    solid = bench.solid if bench.full_size else replace(bench.solid, sources=bench.solid.sources[:8])
-    for case, most in ((bench.flat, 2e9), (solid, 8e9)):
-        job = bench.job(case, bench.picks(case), {"solver.particles": 100, "solver.iterations": 3})
-        peak = bench.run("invert", job, "--out", bench.fresh("result"), "--threads", 2).peak_bytes
-        what = f"Peak memory, {case.name}, 100 particles, {len(case.sources)} sources, 3 iterations"
-        yield Row(what, f"{peak / 1e9:.2f} GB", f"{most / 1e9:g} GB", peak <= most)
     job = bench.job(bench.flat, bench.picks(bench.flat), {"solver.particles": 8, "solver.sweeps": 2})
     free, held = (bench.iteration(job, 1, 2, cache).worker_peak_bytes for cache in ("4GB", "200MB"))
     measured = f"{held / 1e6:.0f} MB in all ({free / 1e6:.0f} MB with no limit)"
@@ -116,21 +101,6 @@ def growth(bench: Bench) -> Iterator[Row]:
         yield Row(f"Ten times the {what} (from 36,000 nodes, 16 x 500 picks, 4 particles)", measured, "about 10 times")
 
 
-def koenigsee(bench: Bench) -> Iterator[Row]:
-    picks = bench.data / "field/koenigsee.sgt"
-    ours = bench.run("invert", picks, "--out", bench.fresh("result")).cpu
-    peer = pygimli_seconds(picks)
-    yield Row("Koenigsee at defaults, CPU", f"{ours:.1f} s", f"pyGIMLi's one model: {peer:.1f} s", ours < peer)
-
-
-def pygimli_seconds(picks: Path) -> float:
-    """The CPU time of one inversion with the settings of pyGIMLi's own Koenigsee example."""
-    traveltime = importlib.import_module("pygimli.physics.traveltime")
-    manager, start = traveltime.TravelTimeManager(traveltime.load(str(picks))), time.process_time()
-    manager.invert(secNodes=3, paraMaxCellSize=5.0, zWeight=0.2, vTop=500, vBottom=5000, verbose=False)
-    return time.process_time() - start
-
-
 def master_rows(case: Case, particles: int, taken: Iteration) -> Iterator[Row]:
     share = taken.master_cpu / taken.cpu
     target, met = ("10%", share <= 0.1) if len(case.nodes) == 3 else ("", None)
@@ -144,7 +114,8 @@ def master_rows(case: Case, particles: int, taken: Iteration) -> Iterator[Row]:
 
 
 PARTS: dict[str, Callable[[Bench], Iterator[Row]]] = {
-    part.__name__: part for part in (marching, forward, subproblem, memory, scaling, growth, koenigsee)
+    part.__name__: part
+    for part in (koenigsee, soda, bp, paper, land, marching, forward, subproblem, memory, scaling, growth)
 }
 
 
@@ -153,12 +124,18 @@ def main() -> int:
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)} [default: all]")
     parser.add_argument("--steinray", type=Path, default=Path("target/release/steinray"), help="the binary")
     parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="the folder with models/ and field/")
-    parser.add_argument("--full-size", action="store_true", help="measure 3D memory with all 100 sources: 10 minutes")
+    parser.add_argument("--full-size", action="store_true", help="give the paper's 3D case all 100 sources, not 8")
+    parser.add_argument("--baseline", type=Path, help="an earlier binary, to run the same jobs beside this one")
+    parser.add_argument(
+        "--baseline-iterations", type=int, metavar="N", help="stop the baseline's soda lakes after N, and extrapolate"
+    )
+    parser.add_argument("--land-picks", type=int, default=1_000_000, metavar="N", help="in the larger land survey")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"no part is called {', '.join(sorted(unknown))}; choose from {', '.join(PARTS)}")
-    for path, option in ((options.steinray, "--steinray"), (options.data / "models", "--data")):
-        if not path.exists():
+    paths = {"--steinray": options.steinray, "--baseline": options.baseline, "--data": options.data / "models"}
+    for option, path in paths.items():
+        if path and not path.exists():
             parser.error(f"{path} does not exist; give {option}")
 
     processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
@@ -166,7 +143,8 @@ def main() -> int:
     print("| What | Measured | Target | Met |\n|---|---|---|---|")
     missed = False
     with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(options.steinray.resolve(), options.data.resolve(), Path(folder), options.full_size)
+        choices = (options.full_size, options.baseline, options.baseline_iterations, options.land_picks)
+        bench = Bench(options.steinray.resolve(), options.data.resolve(), Path(folder), *choices)
         for part in options.parts or PARTS:
             for row in PARTS[part](bench):
                 met = "" if row.met is None else "yes" if row.met else "**no**"

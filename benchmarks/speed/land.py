@@ -67,7 +67,7 @@ class Land:
         return path
 
     def statics_errors(self, table: Path) -> tuple[Points, Points]:
-        """The error of each static in a table of `steinray statics` to `DATUM` at `BEDROCK`, and its stated deviation."""
+        """The errors in a table of `steinray statics` to `DATUM` at `BEDROCK`, and the deviations that it states."""
         found = np.genfromtxt(table, delimiter=",", names=True, usecols=("x", "y", "static", "static_std"))
         index = KDTree(self.sensors[:, :2]).query(np.column_stack([found["x"], found["y"]]))[1]
         cover = thickness(self.sensors)
