@@ -4,6 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
+import earthquakes
 import field
 import layers
 import prior_draws
@@ -25,6 +26,11 @@ STUDIES = {
     "holdout": field.holdout,
     "holdout-baseline": field.against_baseline,
     "outliers": field.outliers,
+    "volcano": earthquakes.volcano,
+    "known-truth": earthquakes.known_truth,
+    "hengill": earthquakes.hengill,
+    "italy": earthquakes.italy,
+    "many-events": earthquakes.scaling,
     "bp": salt.bp,
     "bp-noise": salt.bp_noise,
     "salt3d": salt.salt3d,

@@ -1,5 +1,6 @@
 //! Readers of the files that users bring. Formats are told by content, and everything comes out in metres and seconds.
 
+mod earthquakes;
 mod georeference;
 mod grids;
 mod job;

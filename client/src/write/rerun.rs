@@ -1,27 +1,35 @@
 //! The resolved job and all of its inputs, so that a result folder alone runs again to the same bits.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use steinray_common::Result;
 use steinray_common::archive::Format;
 use steinray_common::job::{Field, Job};
 use steinray_common::layers::Layer;
-use steinray_common::picks::PickTable;
-use steinray_common::settings::{InputSettings, JOB_VERSION, Start};
-use steinray_common::survey::Frame;
+use steinray_common::picks::{Earthquake, PickRow, PickTable};
+use steinray_common::settings::{InputSettings, JOB_VERSION, List, Start};
+use steinray_common::survey::{Frame, Phase};
 use steinray_common::wells::Contact;
 
-use super::{arrays, netcdf, table};
+use super::table::{self, Cell};
+use super::{arrays, netcdf};
 
 /// A `Vec<Field>`: the particles that a job started from.
 pub const INITIAL: Format = Format { tag: *b"init", version: 1 };
 
 const PICKS: &str = "picks.csv";
 
-pub fn write(folder: &Path, job: &Job) -> Result<()> {
+const CATALOGUE: &str = "catalogue.csv";
+
+pub fn write<'a>(folder: &Path, job: &'a Job) -> Result<()> {
     let (picks, files) = (&job.picks, &job.files);
-    let rows = picks.rows.iter().map(|row| (row, table::numbers([row.valid.into()])));
-    table::picks(&folder.join(PICKS), picks, &["valid"], rows)?;
+    let cells = |(index, row): (usize, &'a PickRow)| {
+        let names = table::labels(picks).map(|(_, names)| Cell::Text(&names[index]));
+        (row, [Cell::Number(row.valid.into())].into_iter().chain(names).collect())
+    };
+    let columns: Vec<&str> = ["valid"].into_iter().chain(table::labels(picks).map(|(name, _)| name)).collect();
+    table::picks(&folder.join(PICKS), picks, &columns, picks.rows.iter().enumerate().map(cells))?;
 
     let grid = |stem: &str, field: &Option<Field>| field.as_ref().map(|field| grid(folder, stem, field)).transpose();
     let surface = |name: &str, points: &[[f64; 3]]| {
@@ -32,11 +40,8 @@ pub fn write(folder: &Path, job: &Job) -> Result<()> {
     let mut settings = job.settings.clone();
     settings.version = Some(JOB_VERSION);
     settings.picks = Some(PICKS.into());
-    settings.input = InputSettings {
-        dimension: settings.input.dimension,
-        time_unit: settings.input.for_contract_table().time_unit,
-        ..InputSettings::default()
-    };
+    let events = catalogue(folder, picks)?;
+    settings.input = InputSettings { events, phases: first_arrivals(job), ..settings.input.for_contract_table() };
     settings.grid.topography = surface("topography.csv", &files.topography)?;
     settings.grid.seafloor = surface("seafloor.csv", &files.seafloor)?.or(settings.grid.seafloor);
     let numbered = |contact: &Contact| contact.interface.map_or(f64::NAN, |number| number as f64);
@@ -53,6 +58,27 @@ pub fn write(folder: &Path, job: &Job) -> Result<()> {
     }
     let heading = "# Every setting as resolved. Inverting this file gives the same result again.";
     super::text(&folder.join("job.toml"), &format!("{heading}\n{}", settings.to_toml()))
+}
+
+/// The codes of the first arrivals, which a table whose phases are all numbers must be told.
+fn first_arrivals(Job { picks, settings, .. }: &Job) -> Option<List<i64>> {
+    let codes: Vec<i64> =
+        picks.phases.iter().map(|code| code.parse().ok().filter(|&code| code >= 0)).collect::<Option<_>>()?;
+    let is_first =
+        |&row: &usize| picks.rows[row].valid && Phase::of(picks.phase(row), &settings.input, false) == Phase::First;
+    let first: BTreeSet<i64> = (0..codes.len()).filter(is_first).map(|row| codes[row]).collect();
+    (!first.is_empty()).then(|| List::Many(first.into_iter().collect()))
+}
+
+/// Writes which events are earthquakes, and returns the file's name, if any is. Times are in seconds since 1970, since
+/// a date would round them.
+fn catalogue(folder: &Path, picks: &PickTable) -> Result<Option<String>> {
+    let rows = picks.earthquakes.iter().map(|Earthquake { name, time, magnitude }| {
+        vec![Cell::Number(*time), Cell::Text(name), Cell::Number(magnitude.unwrap_or(f64::NAN))]
+    });
+    let write =
+        || table::write(&folder.join(CATALOGUE), &["time", "event", "magnitude"], rows).map(|()| CATALOGUE.into());
+    (!picks.earthquakes.is_empty()).then(write).transpose()
 }
 
 /// Writes a table of places and their `columns`, and returns the file's name, if there is a row.

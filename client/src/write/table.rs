@@ -57,6 +57,12 @@ pub fn position<T>(table: &PickTable, [x, y, z]: [T; 3]) -> impl Iterator<Item =
     [Some(x), table.has_y.then_some(y), Some(z)].into_iter().flatten()
 }
 
+/// The columns of names that `table` has, each with its name for every row.
+pub fn labels(table: &PickTable) -> impl Iterator<Item = (&'static str, &[String])> {
+    let columns = [("phase", &table.phases[..]), ("event", &table.events), ("station", &table.stations)];
+    columns.into_iter().filter(|(_, names)| !names.is_empty())
+}
+
 /// Writes `rows` of `table` as a pick table, each followed by its cells for the `further` columns.
 pub fn picks<'a>(
     path: &Path,

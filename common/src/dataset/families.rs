@@ -76,7 +76,7 @@ pub(super) fn tables(outcome: &Outcome) -> Vec<Table> {
         .collect()
 }
 
-fn table<const N: usize>(
+pub(super) fn table<const N: usize>(
     name: &'static str,
     row: &'static str,
     about: [(&'static str, &'static str, &'static str); N],

@@ -4,14 +4,18 @@
 //! of unknown is one more entry in [`Dataset::of`].
 
 mod density;
+mod events;
 mod families;
 mod run;
+mod shear;
 mod summary;
 mod surfaces;
 mod variable;
 
 pub use self::density::{SEEN, fill_air, neighbourhood_mean, ray_density};
+pub use self::events::Hypocentre;
 pub use self::families::FamilyMembers;
+pub use self::shear::shear_layers;
 pub use self::summary::rank_interval;
 pub use self::surfaces::{Boundary, Surface, ground};
 pub use self::variable::{Dimension, Values, Variable};
@@ -57,13 +61,13 @@ impl<'a> Dataset<'a> {
         Self {
             outcome,
             statistics,
-            fields: layers(outcome, statistics).into(),
+            fields: layers(outcome, statistics).into_iter().chain(shear_layers(outcome)).collect(),
             surfaces: if outcome.structures.is_empty() {
                 Vec::new()
             } else {
                 Surface::all(outcome, &ray_density(outcome))
             },
-            tables: families::tables(outcome),
+            tables: families::tables(outcome).into_iter().chain(events::tables(outcome)).collect(),
         }
     }
 

@@ -24,7 +24,7 @@ pub fn fit(Outcome { survey, fit, .. }: &Outcome) -> Vec<Variable<'static>> {
     columns.map(|(name, about, values)| Variable::list("pick", name, about, values)).into()
 }
 
-pub fn delays(Outcome { survey, particles, .. }: &Outcome) -> Vec<Variable<'static>> {
+pub fn delays(Outcome { survey, particles, structures, .. }: &Outcome) -> Vec<Variable<'static>> {
     let mut variables = Vec::new();
     if particles.iter().any(|particle| particle.delays.len() != survey.sources.len() + survey.receivers.len()) {
         return variables;
@@ -41,6 +41,11 @@ pub fn delays(Outcome { survey, particles, .. }: &Outcome) -> Vec<Variable<'stat
         let values = particles.iter().flat_map(|particle| &particle.delays[first..][..sensors.len()]).copied();
         let shape = vec![(PARTICLE, particles.len()), (kind, sensors.len())];
         variables.push(Variable::new(format!("{kind}_delay"), [delay, "s"], shape, Values::Double(values.collect())));
+    }
+    if !structures.is_empty() && structures.iter().all(|each| each.shear_delays.len() == survey.receivers.len()) {
+        let values = Values::Double(structures.iter().flat_map(|each| &each.shear_delays).copied().collect());
+        let shape = vec![(PARTICLE, particles.len()), ("receiver", survey.receivers.len())];
+        variables.push(Variable::new("receiver_s_delay", ["delay of S at each receiver", "s"], shape, values));
     }
     variables
 }

@@ -73,7 +73,14 @@ pub struct InputSettings {
 impl InputSettings {
     /// What still applies once the job's files have been written out again in metres and seconds.
     pub fn for_contract_table(&self) -> Self {
-        Self { time_unit: self.time_unit.map(|_| TimeUnit::S), dimension: self.dimension, ..Self::default() }
+        Self {
+            time_unit: self.time_unit.map(|_| TimeUnit::S),
+            dimension: self.dimension,
+            reflections: self.reflections.clone(),
+            refractions: self.refractions.clone(),
+            shear: self.shear,
+            ..Self::default()
+        }
     }
 }
 
@@ -103,6 +110,15 @@ pub enum PickFormat {
     Geotomcg,
     /// Rows that open with two trace header values joined by a colon, under a line such as `SOU_X:REC_X`.
     Radexpro,
+    /// hypoDD's phase file.
+    Hypodd,
+    /// VELEST's `.cnv`.
+    Velest,
+    /// NonLinLoc's observations.
+    Nonlinloc,
+    Quakeml,
+    /// A table of event, station, phase and time.
+    Arrivals,
 }
 
 /// Metres, or `"seafloor"`.

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use serde_json::{Value, json};
 use steinray_common::grid::{X, Y, Z};
-use steinray_common::survey::bounds;
+use steinray_common::survey::{Phase, bounds};
 use steinray_common::words::{duration, in_bytes, rounded};
 use steinray_common::{Error, Result};
 use steinray_master::plan::{MemoryEstimate, Plan, dropped_lines};
@@ -97,6 +97,8 @@ fn to_json(plan: &Plan, memory: MemoryEstimate) -> Value {
         "picks": survey.picks.len(),
         "dropped": survey.dropped.len(),
         "sources": survey.sources.len(),
+        "events": survey.events.len(),
+        "s_picks": survey.phases.iter().filter(|&&phase| phase == Phase::Shear).count(),
         "receivers": survey.receivers.len(),
         "dimension": survey.dimension,
         "time_min": time_min,

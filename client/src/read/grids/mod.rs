@@ -19,6 +19,7 @@ use steinray_common::words::in_bytes;
 use steinray_common::{Error, Result};
 use steinray_master::plan::machine_memory;
 
+use super::earthquakes::velest_model;
 use super::table::VERTICAL_IN_DOUBT;
 use super::text::{self, Text};
 use super::workbook;
@@ -58,7 +59,11 @@ pub fn decode(name: &str, bytes: Vec<u8>, input: &InputSettings) -> Result<Field
         _ if segy::is_in(&bytes) => (segy::read(&bytes).map_err(named)?, None),
         _ => match Text::decode(name.into(), &bytes) {
             Ok(text) if Mesh::is_in(&text) => (Mesh::new(&text)?.field().map_err(named)?, Some(1e3)),
-            Ok(text) if !is_garbled(&text) => tables::read(&text, input)?,
+            Ok(text) => match velest_model(&text) {
+                Some(field) => (field, Some(1e3)),
+                None if is_garbled(&text) => return Err(named(arrays::ask_for_shape(&bytes, input))),
+                None => tables::read(&text, input)?,
+            },
             Err(error) if bytes.is_empty() => return Err(error),
             _ => return Err(named(arrays::ask_for_shape(&bytes, input))),
         },

@@ -159,6 +159,7 @@ pub fn read(mut table: Table, input: &InputSettings, needs_times: bool, reading:
     let ids = ends.iter().filter_map(|end| end.listed.as_ref().map(|listed| listed.0));
     let needed: Vec<usize> = lengths.iter().copied().chain(ids).chain(time).collect();
     let (event, mut named_phases) = (table.find(Role::Event)?, false);
+    let station = table.names.iter().position(|name| event.is_some() && name.text.eq_ignore_ascii_case("station"));
     let passed_over = table.read(&needed, &needed, |row| {
         let [time, error] = [time, error].map(|column| column.map(|column| table.number(row, column)).transpose());
         let (time, error) =
@@ -167,6 +168,7 @@ pub fn read(mut table: Table, input: &InputSettings, needs_times: bool, reading:
         reading.push(row.line, positions, time, error)?.valid = valid.map_or(Ok(true), |at| flag(table, row, at))?;
         reading.table.phases.extend(phase.map(|column| row.cell(column).to_owned()));
         reading.table.events.extend(event.map(|column| row.cell(column).to_owned()));
+        reading.table.stations.extend(station.map(|column| row.cell(column).to_owned()));
         match phase.map(|column| number::plain(row.cell(column)).and_then(number::whole)) {
             Some(Some(code)) => reading.phases.push(code as i64),
             Some(None) => named_phases = true,
@@ -177,7 +179,7 @@ pub fn read(mut table: Table, input: &InputSettings, needs_times: bool, reading:
     if named_phases {
         reading.phases.clear();
     }
-    let is_used = |at: usize| needed.contains(&at) || [error, valid, phase, event].contains(&Some(at));
+    let is_used = |at: usize| needed.contains(&at) || [error, valid, phase, event, station].contains(&Some(at));
     let ignored =
         table.names.iter().enumerate().filter(|&(at, name)| !is_used(at) && !["", "_"].contains(&&*name.text));
     let ignored: Vec<String> = ignored.take(20).map(|(_, name)| excerpt(&name.text)).collect();

@@ -48,7 +48,7 @@ impl Reading {
                 "is in degrees; give a map projection, or give this as `input.crs`",
             ));
         }
-        if stated.is_none() && self.table.has_y && !self.scale.map.is_degrees {
+        if stated.is_none() && self.table.has_y && !self.scale.map.is_degrees && !self.is_network {
             self.recognise_degrees();
         }
         let from = match (stated, of_grid) {

@@ -4,6 +4,7 @@ use steinray_common::settings::{InputSettings, PickFormat};
 use steinray_common::{Error, Result};
 
 use super::{bare, matrix, rayinvr, refrapy, seisimager, sgt, tomo2d};
+use crate::read::earthquakes;
 use crate::read::number::whole;
 use crate::read::table::Table;
 use crate::read::table::names::{Role, Side};
@@ -24,15 +25,21 @@ pub fn describe(format: PickFormat) -> &'static str {
         PickFormat::Refrapy => "a Refrapy .gp file",
         PickFormat::Geotomcg => "a GeoTomCG .3dd file (ray, source, receiver, time)",
         PickFormat::Radexpro => "picks under trace header words, as RadExPro writes them",
+        PickFormat::Hypodd => "a hypoDD phase file",
+        PickFormat::Velest => "a VELEST .cnv file",
+        PickFormat::Nonlinloc => "NonLinLoc observations",
+        PickFormat::Quakeml => "QuakeML",
+        PickFormat::Arrivals => "a table of earthquakes' arrivals",
     }
 }
 
 /// Refuses the settings that would do nothing to a file of this format.
 pub fn check_settings(format: PickFormat, input: &InputSettings) -> Result<()> {
     let is_table = matches!(format, PickFormat::Table | PickFormat::GeoEas | PickFormat::Radexpro);
+    let has_columns = is_table || format == PickFormat::Arrivals;
     let inapplicable = [
-        ("input.columns", input.columns.is_some() && !is_table && format != PickFormat::Sgt),
-        ("input.time_column", input.time_column.is_some() && !is_table),
+        ("input.columns", input.columns.is_some() && !has_columns && format != PickFormat::Sgt),
+        ("input.time_column", input.time_column.is_some() && !has_columns),
         ("input.source_offset", input.source_offset.is_some() && !is_table),
     ];
     let refusal = |(key, _)| Err(Error::setting(key, format!("does not apply to {}; remove it", describe(format))));
@@ -40,6 +47,9 @@ pub fn check_settings(format: PickFormat, input: &InputSettings) -> Result<()> {
 }
 
 pub fn detect(text: &Text, input: &InputSettings) -> PickFormat {
+    if let Some(format) = earthquakes::detect(text, input) {
+        return format;
+    }
     let head: Vec<Record> = text.records().take(HEAD).collect();
     let first_row = head.iter().position(Record::is_row).unwrap_or(head.len());
     let (titles, rows) = head.split_at(first_row);

@@ -10,6 +10,7 @@ use steinray_common::words::list_briefly;
 use steinray_common::{Error, Result};
 
 use super::Reading;
+use super::network::Network;
 use crate::read::text::{HEAD, Record, Text, file_name};
 
 impl Reading {
@@ -65,7 +66,11 @@ impl Reading {
         if first_row + other.table.rows.len() > MAX_PICKS {
             return Err(other.error(format!("with this file there are over {MAX_PICKS} picks, which is the limit")));
         }
-        for (own, more) in [(&mut table.phases, other.table.phases), (&mut table.events, other.table.events)] {
+        for (own, more) in [
+            (&mut table.phases, other.table.phases),
+            (&mut table.events, other.table.events),
+            (&mut table.stations, other.table.stations),
+        ] {
             if !own.is_empty() || !more.is_empty() {
                 own.resize(first_row, String::new());
                 own.extend(more);
@@ -172,6 +177,10 @@ impl Parts<'_> {
     }
 
     fn joined(mut self) -> Result<Reading> {
+        let mut network = Network::of(&self.read, &self.settings.input)?;
+        if let Some(network) = &mut network {
+            self.read.iter_mut().try_for_each(|part| network.place(part, &self.settings.input))?;
+        }
         if self.read.len() > 1 {
             self.drop_copies();
         }
@@ -182,7 +191,7 @@ impl Parts<'_> {
         if parts.len() > 0 {
             whole.table.files.push(PickFile { name: whole.name.clone(), first_row: 0 });
             for part in parts {
-                self.warnings.extend((part.format != whole.format).then(|| {
+                self.warnings.extend((part.format != whole.format && network.is_none()).then(|| {
                     format!("{} is in another format than {}: check that it is not a copy.", part.name, whole.name)
                 }));
                 whole.append(part)?;
@@ -194,6 +203,7 @@ impl Parts<'_> {
             );
         }
         (whole.notes, whole.warnings) = ([self.notes, notes].concat(), [self.warnings, warnings].concat());
+        network.map_or(Ok(()), |network| network.finish(&mut whole))?;
         Ok(whole)
     }
 

@@ -9,6 +9,7 @@ mod evidence;
 mod format;
 mod join;
 mod matrix;
+mod network;
 mod phases;
 mod place;
 mod plane;
@@ -28,6 +29,7 @@ use steinray_common::settings::{PickFormat, Plane, Settings};
 use steinray_common::survey::position_key;
 use steinray_common::{Error, Result};
 
+use super::earthquakes::Bulletin;
 use super::georeference::Georeference;
 use super::grids::Mesh;
 use super::table::Table;
@@ -71,6 +73,10 @@ pub struct Reading {
     by_id: [bool; 2],
     /// The phase of each row, if the format numbers them.
     phases: Vec<i64>,
+    /// The arrivals of earthquakes, which become rows once their stations are placed.
+    bulletin: Option<Bulletin>,
+    /// Whether it is of a job of earthquakes, whose positions are whole as they are read.
+    is_network: bool,
 }
 
 impl Reading {
@@ -99,6 +105,8 @@ impl Reading {
             has_z: [false; 2],
             by_id: [false; 2],
             phases: Vec::new(),
+            bulletin: None,
+            is_network: false,
         };
         match format {
             PickFormat::Sgt => sgt::read(text, input, needs_times, &mut reading),
@@ -112,16 +120,26 @@ impl Reading {
             PickFormat::Pyrefra => bare::pyrefra(text, input, &mut reading),
             PickFormat::Radexpro => bare::radexpro(text, input, needs_times, &mut reading),
             PickFormat::Reflexw | PickFormat::Abem | PickFormat::Geotomcg => bare::read(text, input, &mut reading),
+            PickFormat::Hypodd
+            | PickFormat::Velest
+            | PickFormat::Nonlinloc
+            | PickFormat::Quakeml
+            | PickFormat::Arrivals => Bulletin::read(text, format, input).map(|read| reading.bulletin = Some(read)),
         }?;
-        if reading.table.rows.is_empty() {
+        if reading.bulletin.as_ref().map_or(reading.table.rows.len(), |bulletin| bulletin.arrivals.len()) == 0 {
             return Err(text.error("there are no picks in the file; check that it is the right one"));
         }
-        reading.settle_units();
+        if reading.bulletin.is_none() {
+            reading.settle_units();
+        }
         Ok(reading)
     }
 
     /// Chooses the first arrivals, the map, the plane and the heights, and writes what it chose into `settings`.
     pub fn completed(mut self, settings: &mut Settings, surfaces: &mut Surfaces) -> Result<Self> {
+        if self.is_network {
+            return self.put_on_map(settings, surfaces).map(|()| self);
+        }
         self.choose_phases(&settings.input)?;
         self.put_on_map(settings, surfaces)?;
         self.choose_plane(settings);

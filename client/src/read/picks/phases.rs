@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use steinray_common::settings::{InputSettings, PickFormat};
-use steinray_common::survey::position_key;
+use steinray_common::survey::{Phase, position_key};
 use steinray_common::words::list_briefly;
 use steinray_common::{Error, Result};
 
@@ -13,7 +13,9 @@ impl Reading {
     /// Marks the rows that are not first arrivals.
     pub(super) fn choose_phases(&mut self, input: &InputSettings) -> Result<()> {
         if self.phases.is_empty() {
-            let named: BTreeSet<&String> = self.table.phases.iter().filter(|phase| !phase.is_empty()).collect();
+            let is_shear = |phase: &str| input.shear != Some(false) && Phase::is_shear_label(phase);
+            let named: BTreeSet<&String> =
+                self.table.phases.iter().filter(|phase| !phase.is_empty() && !is_shear(phase)).collect();
             if named.len() > 1 {
                 let named = list_briefly(named.into_iter(), ", ");
                 self.warnings.push(format!(

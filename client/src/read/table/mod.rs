@@ -186,6 +186,8 @@ impl<'a> Table<'a> {
         mut each: impl FnMut(&Row) -> Result<()>,
     ) -> Result<Option<String>> {
         let (mut skipped, columns) = (Vec::new(), self.names.len());
+        // A station may well be called SUM or MEAN.
+        let names_events = self.names.iter().any(|name| name.role == Some(Role::Event));
         let has_quotes = self.delimiter != BLANKS && self.text.content.contains('"');
         for (count, row) in self.rows().enumerate() {
             if count == MAX_PICKS {
@@ -196,7 +198,7 @@ impl<'a> Table<'a> {
             if has_quotes && row.cells().any(swallows_rows) {
                 return Err(self.text.error_at(row.line, "a quote is opened and not closed; remove or close it"));
             }
-            if row.is_comment() || row.is_total() {
+            if row.is_comment() || (row.is_total() && !names_events) {
                 skipped.extend((row.numbers() > 0).then_some(row.line));
                 continue;
             }
