@@ -4,6 +4,7 @@ import importlib
 import math
 import time
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -46,7 +47,9 @@ def koenigsee(bench: Bench) -> Iterator[Row]:
     picks = bench.data / "field/koenigsee.sgt"
     run, before = invert(bench, picks), invert(bench.earlier, picks).cpu if bench.earlier else None
     yield against_baseline("Koenigsee: CPU", run.cpu, before, "s", 0.4)
-    peer = pygimli_seconds(picks)
+    # A child's peak memory is never less than that of this process, which pyGIMLi would swell.
+    with ProcessPoolExecutor(1) as apart:
+        peer = apart.submit(pygimli_seconds, picks).result()
     measured = f"{peer / run.cpu:.1f} times faster than its {peer:.1f} s"
     yield Row("Koenigsee: against pyGIMLi's one model", measured, "4 times", peer >= 4 * run.cpu)
     yield from waiting_rows("Koenigsee", run)

@@ -34,6 +34,15 @@ fn a_warning_takes_the_green_from_the_answers_that_it_bears_on() {
 }
 
 #[test]
+fn a_first_model_with_no_iterations_is_reported_as_still_running() {
+    let desk = Desk::with_job();
+    desk.run("invert job.toml --out r --set solver.method=map --set solver.iterations=1");
+    desk.edit("r", |outcome| (outcome.finished, outcome.history) = (false, Vec::new()));
+    assert_eq!(desk.tones()[1], "doubt");
+    assert!(desk.read("r/report.html").contains("Still running"));
+}
+
+#[test]
 fn a_section_ends_soon_below_the_rays() {
     let desk = Desk::with_job();
     desk.run("invert job.toml --out r");

@@ -38,7 +38,7 @@ impl Stages {
         }
         match (tasks, time - self.began) {
             _ if *first_model => format!("{stage}: a first model is ready"),
-            (0, ..1.0) => stage.clone(),
+            (_, ..1.0) => stage.clone(),
             (0, seconds) => format!("{stage}: {seconds:.0} s"),
             (_, seconds) => format!("{stage}: {seconds:.0} s, tasks done: {tasks}"),
         }
