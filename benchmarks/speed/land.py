@@ -68,7 +68,7 @@ class Land:
 
     def statics_errors(self, table: Path) -> tuple[Points, Points]:
         """The errors in a table of `steinray statics` to `DATUM` at `BEDROCK`, and the deviations that it states."""
-        found = np.genfromtxt(table, delimiter=",", names=True, usecols=("x", "y", "static", "static_std"))
+        found = np.genfromtxt(table, delimiter=",", names=True)
         index = KDTree(self.sensors[:, :2]).query(np.column_stack([found["x"], found["y"]]))[1]
         cover = thickness(self.sensors)
         true = -(cover / WEATHERING + (self.sensors[:, 2] - cover - DATUM) / BEDROCK + self.delays)
