@@ -1,5 +1,6 @@
 //! Picks in the order that workers number them, and the solves that are asked of a pool for them.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -7,11 +8,13 @@ use steinray_common::Result;
 use steinray_common::dense::add_scaled;
 use steinray_common::geometry::{Block, DelayColumns, Geometry, gather_picks};
 use steinray_common::settings::Settings;
+use steinray_common::survey::{Phase, Survey};
 use steinray_common::task::{Array, Shared, SparseRows, Task, Update, Work};
+use steinray_model::study::Picks;
 
-use crate::model::Model;
 use crate::plan::Plan;
 use crate::pool::Pool;
+use steinray_model::ground::Model;
 
 /// Some of a survey's picks, in the order that workers number them.
 pub(crate) struct Gathers {
@@ -26,7 +29,14 @@ impl Gathers {
     /// With `delay_unit`, the unknowns include a delay for each of the survey's sources, then each of its receivers.
     pub fn new(plan: &Plan, settings: &Settings, picks: impl Iterator<Item = usize>, delay_unit: Option<f64>) -> Self {
         let survey = &plan.survey;
-        let (gathers, order) = gather_picks(survey, picks, settings.solver.swaps(survey));
+        let mut by_phase: BTreeMap<Phase, Vec<usize>> = BTreeMap::new();
+        picks.for_each(|pick| by_phase.entry(survey.phase(pick)).or_default().push(pick));
+        let (mut gathers, mut order) = (Vec::new(), Vec::new());
+        for picks in by_phase.into_values() {
+            let (more, in_order) = gather_picks(survey, picks.into_iter(), settings.solver.swaps(survey));
+            gathers.extend(more);
+            order.extend(in_order);
+        }
         let ends =
             |&k: &usize| [survey.picks[k].source as u32, (survey.sources.len() + survey.picks[k].receiver) as u32];
         let count = survey.sources.len() + survey.receivers.len();
@@ -35,6 +45,21 @@ impl Gathers {
         let geometry = Geometry { domain: plan.domain.clone(), parameter, eikonal, gathers, delays };
         let observed = order.iter().map(|&k| survey.picks[k].time).collect();
         Self { blocks: geometry.blocks(), geometry: Shared::new(geometry), order, observed }
+    }
+
+    /// As a model sees them.
+    pub fn picks(&self, survey: &Survey) -> Picks {
+        let (picks, mut end) = (|| self.order.iter().map(|&pick| &survey.picks[pick]), 0);
+        let run = |run: &[usize]| {
+            end += run.len();
+            (survey.phase(run[0]), end)
+        };
+        Picks {
+            ends: picks().map(|pick| [pick.source as u32, pick.receiver as u32]).collect(),
+            offsets: picks().map(|pick| survey.offset(pick)).collect(),
+            observed: self.observed.clone(),
+            runs: self.order.chunk_by(|&a, &b| survey.phase(a) == survey.phase(b)).map(run).collect(),
+        }
     }
 
     pub fn nodes(&self) -> usize {
@@ -107,10 +132,10 @@ impl Gathers {
         Ok((times, rows))
     }
 
-    /// For each x of its model: every pick's time, delays included, then the model's other data.
+    /// For each x of its model on the nodes: every pick's time, delays included.
     pub fn predict(&self, pool: &dyn Pool, particles: &[(&Model, &[f64])]) -> Result<Vec<Vec<f64>>> {
         let (slowness, mut times): (Vec<Array>, Vec<Vec<f64>>) =
-            particles.par_iter().map(|(model, x)| model.evaluate(x)).unzip();
+            particles.par_iter().map(|(model, x)| model.for_workers(x)).unzip();
         self.run(pool, &slowness, Work::Times, |particle, block, update| {
             add_scaled(&mut times[particle][block.picks.clone()], 1.0, &update.times);
         })?;

@@ -4,10 +4,10 @@ use steinray_common::dense::quantile;
 use steinray_common::geometry::Geometry;
 use steinray_common::settings::Settings;
 
-use crate::model::{Delays, Model, Nodes, Part};
 use crate::plan::Plan;
 use crate::prior::Prior;
 use crate::problem::Problem;
+use steinray_model::ground::{Delays, Model, Nodes, Part};
 
 pub(crate) struct Nodal {
     pub problem: Problem,
@@ -27,11 +27,12 @@ impl Nodal {
 
         // Workers number their unknowns in this order too.
         let mut parts: Vec<Box<dyn Part>> = vec![Box::new(Nodes::new(grid.count(), &settings.prior))];
-        if let Some(std) = statics_std {
-            parts.push(Box::new(Delays::new(survey, std.map(|std| std.max(1e-6 * typical_level))).in_units_of(unit)));
-        }
         let problem = Problem::new(plan, settings, statics_std.map(|_| unit));
-        let model = Model::new(parts, &plan.domain, &problem.gathers.order);
+        if let Some(std) = statics_std.map(|std| std.map(|std| std.max(1e-6 * typical_level))) {
+            let (sensors, picks) = ([survey.sources.len(), survey.receivers.len()], problem.gathers.picks(survey));
+            parts.push(Box::new(Delays::new(sensors, 0, None, &picks, std).in_units_of(unit)));
+        }
+        let model = Model::new(parts, &plan.domain, problem.gathers.order.len());
         let prior = Prior::new(&problem.settings.prior, problem.settings.solver.beta, grid, &plan.start, &model);
         Self { delay_copies: delay_copies(&problem.gathers.geometry), problem, model, prior }
     }

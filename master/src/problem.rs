@@ -4,8 +4,8 @@ use steinray_common::settings::Settings;
 
 use crate::gathers::Gathers;
 use crate::plan::Plan;
-use crate::robust;
 use crate::solver::Solver;
+use steinray_model::robust;
 
 pub(crate) struct Problem {
     pub settings: Settings,
@@ -22,7 +22,11 @@ impl Problem {
         let picks = &plan.survey.picks;
         let gathers = Gathers::new(plan, &settings, 0..picks.len(), delay_unit);
         Self {
-            sigma: gathers.order.iter().map(|&k| settings.noise.level(picks[k].error)).collect(),
+            sigma: gathers
+                .order
+                .iter()
+                .map(|&k| settings.noise.level_of(plan.survey.phase(k), picks[k].error))
+                .collect(),
             withheld: gathers.order.iter().map(|&k| plan.withheld[k]).collect(),
             gathers,
             solver: Solver::new(&settings.solver, settings.prior.interfaces.is_some()),

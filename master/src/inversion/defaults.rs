@@ -9,11 +9,11 @@ use steinray_common::task::{Sweep, Work};
 use steinray_common::{Error, Result};
 
 use crate::gathers::Gathers;
-use crate::model::{Model, Nodes};
 use crate::plan::{DEFAULT_PARTICLES, Plan};
 use crate::pool::Pool;
 use crate::tune::Family;
 use crate::{mcmc, tune};
+use steinray_model::ground::{Model, Nodes};
 
 /// The penalty as a share of the largest eigenvalue of J J': at first if it is to grow, and if it is not.
 pub(super) const ANNEALED_DELTA: f64 = 0.01;
@@ -24,6 +24,8 @@ const TRANSPORT_DELTA: f64 = 1.0;
 
 /// What the particles of one batch may take, on the master and in the workers' caches together.
 const BATCH_BYTES: f64 = 1e9;
+
+const MOST_IN_A_WAVE: usize = 256;
 
 /// Refuses combinations of settings that cannot be run.
 pub(super) fn check(plan: &Plan) -> Result<()> {
@@ -50,22 +52,27 @@ fn check_chain_size(plan: &Plan, Settings { noise, prior, solver, .. }: &Setting
 
 /// The job's settings with nothing left open, notes on what was chosen, and any families of layered ground.
 /// Resolving the settings again changes nothing.
-pub(super) fn resolve(plan: &Plan, pool: &dyn Pool) -> Result<(Settings, Vec<String>, Vec<Family>)> {
+/// `show` is as for `tune::resolve`.
+pub(super) fn resolve(
+    plan: &Plan,
+    pool: &dyn Pool,
+    show: &mut dyn FnMut(Settings, Family) -> Result<()>,
+) -> Result<(Settings, Vec<String>, Vec<Family>)> {
     let (mut settings, survey) = (plan.job.settings.clone(), &plan.survey);
     let swap = *settings.solver.swap.insert(settings.solver.swaps(survey));
-    let (mut notes, families) = tune::resolve(plan, &mut settings, pool)?;
+    let (mut notes, families) = tune::resolve(plan, &mut settings, pool, show)?;
     check_chain_size(plan, &settings)?;
     if swap {
         notes.push(format!("Solving from the {} receivers, by reciprocity.", survey.receivers.len()));
     }
 
+    if settings.prior.interfaces.is_some() {
+        layered_schedule(&mut settings.solver, plan);
+        return Ok((settings, notes, families));
+    }
     // The delays' unit follows from the penalty, so they cannot yet take part.
     let gathers = Gathers::new(plan, &settings, 0..survey.picks.len(), None);
     let radius = typical_radius(plan, &settings, &gathers, pool)?;
-    if settings.prior.interfaces.is_some() {
-        layered_schedule(&mut settings.solver, &gathers);
-        return Ok((settings, notes, families));
-    }
     schedule(&mut settings.solver, plan.domain.layered);
     let solver = &mut settings.solver;
     let delta = *solver.delta.get_or_insert(if solver.anneal == Some(true) { ANNEALED_DELTA } else { STEADY_DELTA });
@@ -74,32 +81,32 @@ pub(super) fn resolve(plan: &Plan, pool: &dyn Pool) -> Result<(Settings, Vec<Str
         solver.transport_alpha.get_or_insert(tune::rounded(TRANSPORT_DELTA * radius).max(alpha));
     }
     if solver.wave.is_none() && solver.method == Method::Svgd {
-        solver.wave = Some(batch(&gathers, solver, 64.0));
+        solver.wave = Some(batch(&gathers, solver));
     }
     Ok((settings, notes, families))
 }
 
 /// Gauss-Newton steps need fewer iterations than ADMM's, and the search has already found each family's mode.
-fn layered_schedule(solver: &mut SolverSettings, gathers: &Gathers) {
-    let iterations = *solver.iterations.get_or_insert(if solver.method == Method::Mcmc { 30 } else { 8 });
+fn layered_schedule(solver: &mut SolverSettings, plan: &Plan) {
+    let (picks, [large, largest]) = (plan.survey.picks.len(), tune::LARGE);
+    // With no interface to move, the times of earthquakes are nearly linear in the ground.
+    let usual = if plan.survey.events.is_empty() { 8 } else { 5 };
+    let iterations = *solver.iterations.get_or_insert(if solver.method == Method::Mcmc { 30 } else { usual });
     let cycle = *solver.cycle.get_or_insert(iterations);
     solver.tolerance.get_or_insert(0.01);
-    solver.sweeps.get_or_insert(12);
-    let lead_in = iterations.min(if gathers.order.len() > tune::MOST_LAYERED_PICKS {
-        (gathers.order.len() / tune::MOST_LAYERED_PICKS + 2).min(10)
-    } else {
-        1
-    });
+    solver.sweeps.get_or_insert(if picks > large { 25 } else { 12 });
+    // The search has seen all of a small or a middling survey.
+    let lead_in = iterations.min(if picks > largest { 5 } else { 2 });
     match solver.method {
         Method::Map => solver.lead_in = None,
         Method::Svgd => {
-            solver.particles.get_or_insert(DEFAULT_PARTICLES);
-            solver.warm_up.get_or_insert(cycle - cycle / 7);
+            let particles = *solver.particles.get_or_insert(DEFAULT_PARTICLES);
+            solver.warm_up.get_or_insert(cycle - cycle / if plan.survey.events.is_empty() { 7 } else { 5 });
             solver.lead_in.get_or_insert(lead_in);
             solver.initial_spread.get_or_insert(1.0);
             solver.bandwidth.get_or_insert(0.25);
-            solver.steps.get_or_insert(2);
-            solver.wave = solver.wave.or(Some(batch(gathers, solver, 250.0)));
+            solver.steps.get_or_insert(1);
+            solver.wave.get_or_insert(particles.div_ceil(particles.div_ceil(MOST_IN_A_WAVE)));
         }
         Method::Mcmc => {
             solver.particles.get_or_insert(2000);
@@ -153,7 +160,7 @@ fn schedule(solver: &mut SolverSettings, layered: bool) {
 
 /// The median over subproblems of the largest eigenvalue of J J', at the start model. Refuses a job for which it is 0.
 fn typical_radius(plan: &Plan, settings: &Settings, gathers: &Gathers, pool: &dyn Pool) -> Result<f64> {
-    let model = Model::new(vec![Box::new(Nodes::new(plan.start.len(), &settings.prior))], &plan.domain, &[]);
+    let model = Model::new(vec![Box::new(Nodes::new(plan.start.len(), &settings.prior))], &plan.domain, 0);
     let slowness = model.shared_slowness(&settings.prior.parameter.of_model(&plan.start));
     let weigh = |&pick: &usize| match plan.withheld[pick] {
         true => 0.0,
@@ -178,18 +185,19 @@ fn typical_radius(plan: &Plan, settings: &Settings, gathers: &Gathers, pool: &dy
     gathers.run_each(pool, &[slowness], work, |_, _, update| radii.extend(update.radius))?;
     radii.retain(|&radius| radius > 0.0);
     if radii.is_empty() {
-        return Err(Error::input(
-            "no ray passes a free node, so there is nothing to invert; check the mask and the seafloor",
-        ));
+        return Err(nothing_to_invert());
     }
     Ok(quantile(radii, 0.5))
 }
 
+pub(super) fn nothing_to_invert() -> Error {
+    Error::input("no ray passes a free node, so there is nothing to invert; check the mask and the seafloor")
+}
+
 /// As many particles as fit `BATCH_BYTES`, evened out. It depends on the job alone, never on the workers at hand.
-/// A particle takes `node_bytes` for each node on the master.
-fn batch(gathers: &Gathers, solver: &SolverSettings, node_bytes: f64) -> usize {
+fn batch(gathers: &Gathers, solver: &SolverSettings) -> usize {
     let (grid, particles) = (gathers.geometry.domain.model_grid(), solver.particles.unwrap_or(1));
-    let mut bytes = node_bytes * grid.count() as f64;
+    let mut bytes = 64.0 * grid.count() as f64;
     for gather in gathers.geometry.gathers.iter().filter(|_| solver.sweeps > Some(1)) {
         let cells =
             |to: &[f64; 3]| grid.axes().map(|k| (to[k] - gather.source[k]).abs() / grid.spacing[k]).sum::<f64>() + 2.0;
@@ -198,5 +206,5 @@ fn batch(gathers: &Gathers, solver: &SolverSettings, node_bytes: f64) -> usize {
             8.0 * 1.5 * f64::from(1 << (grid.axes().count() - 1)) * gather.receivers.iter().map(cells).sum::<f64>();
         bytes += gather.parts().map(|part| 8.0 * part.len().pow(2) as f64).sum::<f64>();
     }
-    particles.div_ceil(particles.div_ceil(((BATCH_BYTES / bytes) as usize).clamp(4, 256)))
+    particles.div_ceil(particles.div_ceil(((BATCH_BYTES / bytes) as usize).clamp(4, MOST_IN_A_WAVE)))
 }

@@ -17,16 +17,18 @@ use steinray_common::settings::{MOST_ITERATIONS, Method, Multipliers, Settings};
 use steinray_common::{Error, Result};
 
 use crate::mcmc::Chains;
-use crate::model::Layout;
 use crate::nodal::Nodal;
 use crate::plan::{MemoryEstimate, Plan};
 use crate::pool::Pool;
 use crate::problem::Problem;
 use crate::solver::Solver;
+use crate::tune::Family;
 use layered::{Ensemble, Layered};
 use monitor::Sample;
 use nodal::{Particle, paper};
+use outcome::Standing;
 use schedule::Stage;
+use steinray_model::ground::Layout;
 
 /// All that a job has done so far. With the job as submitted, it is enough to go on to the same bits.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -125,9 +127,10 @@ impl Posterior {
             && state.geometry.is_none_or(|checksum| checksum == gathers.checksum())
     }
 
-    /// The share of nodes that lie at a bound, over the samples.
-    fn pinned(&self, samples: &[Sample<'_>]) -> f64 {
+    /// The share of nodes that lie at a bound, over the particles or the chains.
+    fn pinned(&self, state: &State) -> f64 {
         let Self::Nodal(nodal) = self else { return 0.0 };
+        let samples = nodal.samples(state);
         samples.iter().map(|sample| nodal.prior.share_at_bounds(sample.x)).sum::<f64>() / samples.len() as f64
     }
 
@@ -155,6 +158,10 @@ impl Inversion {
     pub fn resume(mut job: Job, state: State) -> Result<Self> {
         // Planned from the resolved settings, a stored job keeps its grid even if a later release would choose another.
         job.settings = state.settings.clone().unwrap_or(job.settings);
+        // A job that has begun says so if it tells S from P. One that an earlier release began took them for one wave.
+        if state.settings.is_some() {
+            job.settings.input.shear.get_or_insert(false);
+        }
         let plan = Plan::new(job)?;
         defaults::check(&plan)?;
         let posterior = state.settings.clone().map(|settings| Posterior::new(&plan, settings, &state));
@@ -167,7 +174,11 @@ impl Inversion {
     /// Runs one iteration, or one of the steps that prepare for the first, which report nothing.
     /// After an error the state is partly updated, and must not be stored.
     pub fn step(&mut self, pool: &dyn Pool) -> Result<Option<Diagnostics>> {
-        let Some(posterior) = &self.posterior else { return self.begin(pool).map(|()| None) };
+        self.advance(pool, None)
+    }
+
+    fn advance(&mut self, pool: &dyn Pool, show: Option<&mut dyn FnMut(Outcome)>) -> Result<Option<Diagnostics>> {
+        let Some(posterior) = &self.posterior else { return self.begin(pool, show).map(|()| None) };
         let (problem, state) = (posterior.problem(), &mut self.state);
         if state.led < problem.solver.lead_in {
             match posterior {
@@ -183,7 +194,7 @@ impl Inversion {
         };
         state.history.push(diagnostics.clone());
         state.advance_schedule(&problem.solver);
-        monitor::check_divergence(problem, state, posterior.pinned(&posterior.samples(state)))?;
+        monitor::check_divergence(problem, state, posterior.pinned(state))?;
         Ok(Some(diagnostics))
     }
 
@@ -191,16 +202,17 @@ impl Inversion {
     pub(crate) fn step_showing(
         &mut self,
         pool: &dyn Pool,
-        _show: &mut dyn FnMut(Outcome),
+        show: &mut dyn FnMut(Outcome),
     ) -> Result<Option<Diagnostics>> {
-        self.step(pool)
+        self.advance(pool, Some(show))
     }
 
     /// The stage that the next step works on, in words for a line of progress.
     pub(crate) fn activity(&self) -> &'static str {
         match &self.posterior {
             None if self.plan.strata.is_empty() => "choosing the prior",
-            None => "choosing the layers",
+            None if self.plan.survey.events.is_empty() => "choosing the layers",
+            None => "locating the events",
             Some(posterior) if self.state.led < posterior.problem().solver.lead_in => "fitting one model",
             Some(_) => "iterating",
         }
@@ -211,8 +223,27 @@ impl Inversion {
     }
 
     /// Chooses what the job left open, and sets up the first models.
-    fn begin(&mut self, pool: &dyn Pool) -> Result<()> {
-        let (settings, notes, families) = defaults::resolve(&self.plan, pool)?;
+    fn begin(&mut self, pool: &dyn Pool, mut show: Option<&mut dyn FnMut(Outcome)>) -> Result<()> {
+        let preview = &mut |mut settings: Settings, family: Family| {
+            let Some(show) = &mut show else { return Ok(()) };
+            settings.solver.method = Method::Map;
+            let (state, posterior) = self.set_up(settings, Vec::new(), vec![family], pool)?;
+            show(Standing { plan: &self.plan, posterior: &posterior, state: &state }.snapshot());
+            Ok(())
+        };
+        let (settings, notes, families) = defaults::resolve(&self.plan, pool, preview)?;
+        let (state, posterior) = self.set_up(settings, notes, families, pool)?;
+        (self.state, self.posterior) = (state, Some(posterior));
+        Ok(())
+    }
+
+    fn set_up(
+        &self,
+        settings: Settings,
+        notes: Vec<String>,
+        families: Vec<Family>,
+        pool: &dyn Pool,
+    ) -> Result<(State, Posterior)> {
         let mut state = State {
             settings: Some(settings.clone()),
             notes: [self.notes(), notes].concat(),
@@ -227,8 +258,7 @@ impl Inversion {
             Posterior::Nodal(nodal) => nodal.begin(&mut state, &self.plan, pool)?,
             Posterior::Layered(layered) => layered.begin(&mut state, pool)?,
         }
-        (self.state, self.posterior) = (state, Some(posterior));
-        Ok(())
+        Ok((state, posterior))
     }
 
     pub fn finished(&self) -> bool {

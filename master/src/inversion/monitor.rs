@@ -8,10 +8,10 @@ use steinray_common::{Error, Result};
 
 use super::State;
 use super::schedule::{Stage, opening};
-use crate::model::Model;
 use crate::plan::Plan;
 use crate::problem::Problem;
 use crate::solver::Solver;
+use steinray_model::ground::Model;
 
 /// Settling is judged by comparing the means of two runs of this many iterations.
 const WINDOW: usize = 3;

@@ -10,8 +10,9 @@ use steinray_common::structure::Structure;
 
 use super::monitor::{self, Sample};
 use super::schedule::opening;
-use super::{Inversion, Posterior};
+use super::{Inversion, Posterior, State};
 use crate::mcmc::convergence;
+use crate::plan::Plan;
 use crate::pool::Pool;
 
 /// The most by which a settled layered ensemble's objectives exceed their expected rise: see `Layered::excess`.
@@ -24,15 +25,31 @@ impl Inversion {
     /// The result so far, with the times of the last linearisation. `None` before the first iteration.
     pub fn snapshot(&self) -> Option<Outcome> {
         let posterior = self.posterior.as_ref().filter(|_| !self.state.history.is_empty())?;
-        let outcome = self.assemble(posterior, &posterior.samples(&self.state), self.state.coverage.clone());
-        Some(Outcome { finished: false, ..outcome })
+        Some(Standing { plan: &self.plan, posterior, state: &self.state }.snapshot())
     }
 
     /// The result, with times solved for in the final models and the rays of their mean.
     pub fn outcome(&self, pool: &dyn Pool) -> Result<Outcome> {
         let posterior =
             self.posterior.as_ref().ok_or_else(|| steinray_common::Error::input("the job has not begun"))?;
-        let (problem, mut samples) = (posterior.problem(), posterior.samples(&self.state));
+        Standing { plan: &self.plan, posterior, state: &self.state }.outcome(pool)
+    }
+}
+
+/// A job that has begun.
+pub(super) struct Standing<'a> {
+    pub plan: &'a Plan,
+    pub posterior: &'a Posterior,
+    pub state: &'a State,
+}
+
+impl Standing<'_> {
+    pub fn snapshot(&self) -> Outcome {
+        Outcome { finished: false, ..self.assemble(&self.posterior.samples(self.state), self.state.coverage.clone()) }
+    }
+
+    fn outcome(&self, pool: &dyn Pool) -> Result<Outcome> {
+        let (problem, mut samples) = (self.posterior.problem(), self.posterior.samples(self.state));
         let draws: Vec<&Vec<f64>> = self.draws().into_iter().flatten().collect();
         if let (count @ 1.., Sample { model, family, .. }) = (problem.solver.particles.min(draws.len()), &samples[0]) {
             samples = (0..count)
@@ -45,18 +62,23 @@ impl Inversion {
             samples.chunk_by(|a, b| a.family == b.family).max_by_key(|family| family.len()).unwrap_or_default();
         let mut mean = vec![0.0; largest[0].x.len()];
         largest.iter().for_each(|sample| add_scaled(&mut mean, 1.0 / largest.len() as f64, sample.x));
-        let coverage = problem.gathers.cover(pool, largest[0].model.shared_slowness(&mean))?.1;
-
-        let mut predicted = Vec::new();
+        let (family, mut predicted) = (|sample: &Sample<'_>| sample.family.unwrap_or(0), Vec::new());
+        let coverage = match self.posterior {
+            Posterior::Layered(layered) => layered.cover(pool, family(&largest[0]), mean)?,
+            Posterior::Nodal(nodal) => problem.gathers.cover(pool, nodal.model.shared_slowness(&mean))?.1,
+        };
         for batch in samples.chunks(problem.solver.batch.max(32)) {
-            let each: Vec<_> =
-                batch.iter().map(|sample| (sample.model, sample.model.without_grid_error(sample.x))).collect();
-            predicted.extend(
-                problem.gathers.predict(pool, &each.iter().map(|(model, x)| (*model, &x[..])).collect::<Vec<_>>())?,
-            );
+            predicted.extend(match self.posterior {
+                Posterior::Layered(layered) => {
+                    layered.predict(pool, batch.iter().map(|one| (family(one), one.model.without_grid_error(one.x))))?
+                }
+                Posterior::Nodal(_) => {
+                    problem.gathers.predict(pool, &batch.iter().map(|one| (one.model, one.x)).collect::<Vec<_>>())?
+                }
+            });
         }
         samples.iter_mut().zip(&predicted).for_each(|(sample, times)| sample.predicted = times);
-        Ok(self.assemble(posterior, &samples, coverage))
+        Ok(self.assemble(&samples, coverage))
     }
 
     /// For `mcmc`: each chain's draws after burn-in.
@@ -64,21 +86,24 @@ impl Inversion {
         self.state.chains.as_ref().map_or_else(|| self.state.ensemble.draws(), |chains| chains.draws())
     }
 
-    fn assemble(&self, posterior: &Posterior, samples: &[Sample<'_>], coverage: Vec<f32>) -> Outcome {
-        let (problem, plan, trust) = (posterior.problem(), &self.plan, &self.state.trust);
+    fn assemble(&self, samples: &[Sample<'_>], coverage: Vec<f32>) -> Outcome {
+        let (problem, plan, trust) = (self.posterior.problem(), self.plan, &self.state.trust);
         let families = &self.state.ensemble.families;
-        let structure = |sample: &Sample<'_>| {
-            let (family, own) = (sample.family?, sample.model.structure(sample.x, &coverage));
-            // A borehole that met the bedrock has said which interface that is.
-            let is_drilled = plan.job.files.contacts.iter().any(|contact| contact.interface.is_none());
-            let bedrock = if is_drilled { families[family].recipe.strata.bedrock() } else { own.bedrock };
-            Some(Structure { family, bedrock, ..own })
+        // A borehole that met the bedrock has said which interface that is.
+        let is_drilled = plan.job.files.contacts.iter().any(|contact| contact.interface.is_none());
+        let particle = |sample: &Sample<'_>| {
+            let (velocity, structure) = match sample.family {
+                None => (sample.model.velocity(sample.x), None),
+                Some(family) => {
+                    let (velocity, own) = sample.model.structure(sample.x, &coverage);
+                    let bedrock = if is_drilled { families[family].recipe.strata.bedrock() } else { own.bedrock };
+                    (velocity, Some(Structure { family, bedrock, ..own }))
+                }
+            };
+            let (delays, chi2) = (sample.model.sensor_delays(sample.x), problem.chi2(sample.predicted, trust));
+            (Particle { velocity, delays, chi2 }, structure)
         };
-        let particle = |sample: &Sample<'_>| Particle {
-            velocity: sample.model.velocity(sample.x),
-            delays: sample.model.sensor_delays(sample.x),
-            chi2: problem.chi2(sample.predicted, trust),
-        };
+        let (particles, structures): (Vec<_>, Vec<_>) = samples.par_iter().map(particle).unzip();
         let mut fit = vec![Fit::default(); problem.gathers.order.len()];
         for (pick, &index) in problem.gathers.order.iter().enumerate() {
             let (predicted, predicted_std) = mean_and_std(samples.iter().map(|sample| sample.predicted[pick]));
@@ -90,25 +115,25 @@ impl Inversion {
             survey: plan.survey.clone(),
             domain: plan.domain.clone(),
             start: plan.start.iter().map(|&velocity| velocity as f32).collect(),
-            particles: samples.par_iter().map(particle).collect(),
+            particles,
             families: families.iter().map(|family| family.recipe.family(family.share)).collect(),
-            structures: samples.par_iter().filter_map(structure).collect(),
+            structures: structures.into_iter().flatten().collect(),
             coverage,
             fit,
             history: self.state.history.clone(),
             finished: true,
             settled: false,
-            notes: self.notes(),
+            notes: self.state.notes.clone(),
             warnings: self.state.warnings.clone(),
             seconds: 0.0,
         };
-        self.judge(posterior, samples, &mut outcome);
+        self.judge(samples, &mut outcome);
         outcome
     }
 
     /// Says whether the run settled, and warns of whatever makes its result less than it seems.
-    fn judge(&self, posterior: &Posterior, samples: &[Sample<'_>], outcome: &mut Outcome) {
-        let problem = posterior.problem();
+    fn judge(&self, samples: &[Sample<'_>], outcome: &mut Outcome) {
+        let (posterior, problem) = (self.posterior, self.posterior.problem());
         let (solver, count) = (&problem.solver, samples.len() as f64);
         let mut warn = |applies: bool, warning: String| outcome.warnings.extend(applies.then_some(warning));
         if solver.method == Method::Mcmc {
@@ -155,7 +180,7 @@ impl Inversion {
             solver.method == Method::Svgd && solver.transport != Transport::Stochastic,
             "This transport has no noise term, so its error bars are not calibrated.".into(),
         );
-        let pinned = posterior.pinned(samples);
+        let pinned = posterior.pinned(self.state);
         warn(pinned > 0.15, format!("{:.0}% of nodes lie at the limits of prior.velocity_range.", 100.0 * pinned));
     }
 }

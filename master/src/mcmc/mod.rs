@@ -13,7 +13,7 @@ use steinray_common::{Error, Result};
 use crate::nodal::Nodal;
 use crate::pool::Pool;
 use crate::problem::Problem;
-use crate::robust;
+use steinray_model::robust;
 
 /// A random walk needs steps in proportion to the unknowns, each of them a solve.
 pub(crate) const MOST_UNKNOWNS: usize = 400;

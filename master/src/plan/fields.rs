@@ -45,13 +45,17 @@ pub struct Sampler<'a> {
     grid: Grid,
     /// The depth of the ground or the seafloor at each column of `grid`.
     datum: Vec<f64>,
+    /// The velocity that the picks show.
+    typical: f64,
 }
 
 impl<'a> Sampler<'a> {
-    pub fn new(survey: &'a Survey, terrain: &'a Terrain, domain: &'a Domain) -> Self {
+    pub fn new(survey: &'a Survey, terrain: &'a Terrain, domain: &'a Domain, fitted: Gradient) -> Self {
         let datum = (0..domain.grid.columns()).map(|column| terrain.datum(domain.grid.position(column)));
         let datum = if domain.layered { vec![bounds(datum)[0]] } else { datum.collect() };
-        Self { survey, terrain, domain, grid: domain.model_grid(), datum }
+        let is_plain = survey.phases.is_empty() && survey.events.is_empty();
+        let typical = if is_plain { quantile(survey.apparent_velocities().take(10_000), 0.5) } else { fitted.v0 };
+        Self { survey, terrain, domain, grid: domain.model_grid(), datum, typical }
     }
 
     /// The depth of a node below the ground or the seafloor; negative above.
@@ -115,7 +119,7 @@ impl<'a> Sampler<'a> {
 
     fn check_unit(&self, key: &str, velocities: &[f64], remedy: &str) -> Result<()> {
         let of_model = quantile(velocities.iter().step_by(velocities.len().div_ceil(10_000)).copied(), 0.5);
-        let of_picks = quantile(self.survey.apparent_velocities().take(10_000), 0.5);
+        let of_picks = self.typical;
         if (1.0 / UNIT_MISMATCH..UNIT_MISMATCH).contains(&(of_model / of_picks)) {
             return Ok(());
         }
@@ -126,7 +130,11 @@ impl<'a> Sampler<'a> {
     fn resample(&self, key: &str, field: &Field) -> Result<Vec<f64>> {
         let from = self.locate(key, field)?;
         // A profile that starts at 0 gives depths below the ground, as a gradient does.
-        let hangs = field.located && from.columns() == 1 && from.origin[Z] == 0.0 && key != "solver.initial";
+        let hangs = field.located
+            && from.columns() == 1
+            && from.origin[Z] == 0.0
+            && self.survey.events.is_empty()
+            && key != "solver.initial";
         if !hangs {
             self.check_overlap(key, &from)?;
         }

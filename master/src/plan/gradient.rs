@@ -128,15 +128,13 @@ impl Gradient {
         self
     }
 
-    /// Bounds well outside what the picks show, widened to hold a start model that the user `given`.
-    pub fn velocity_range(self, survey: &Survey, given: &[f64]) -> [f64; 2] {
+    /// Bounds well outside what the picks show.
+    pub fn velocity_range(self, survey: &Survey) -> [f64; 2] {
         let [slow, typical, fast] = [0.01, 0.5, 0.95].map(|share| quantile(survey.apparent_velocities(), share));
         let longest = quantile(survey.picks.iter().map(|pick| survey.offset(pick)), 0.99);
         let turning = self.v0.hypot(0.5 * self.gradient * longest);
         let ceiling = if is_radar(typical) { SPEED_OF_LIGHT } else { FASTEST_ROCK.max(1.5 * typical) };
         let low = 0.3 * slow.min(self.v0).max(0.05 * typical);
-        let high = (3.5 * fast).max(1.5 * turning).min(ceiling);
-        let [slowest, fastest] = bounds(given.iter().copied().filter(|&velocity| velocity > 0.0));
-        [low.min(0.8 * slowest), high.max(1.2 * fastest)].map(|velocity| significant(velocity, 2))
+        [low, (3.5 * fast).max(1.5 * turning).min(ceiling)]
     }
 }

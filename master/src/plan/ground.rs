@@ -3,12 +3,13 @@
 use steinray_common::grid::{Grid, Point, X, Y, Z};
 use steinray_common::job::Job;
 use steinray_common::settings::{
-    Average, Choice, Duals, Interfaces, Method, Multipliers, Parameter, PenaltyRule, Settings, Start, Transport,
+    Average, Choice, Duals, Interfaces, Method, Multipliers, NO_SEAFLOOR, Parameter, PenaltyRule, Settings, Start,
+    Transport,
 };
-use steinray_common::survey::Survey;
+use steinray_common::survey::{Phase, Survey};
 use steinray_common::{Error, Result};
 
-use super::Plan;
+use super::{Plan, later};
 
 /// The first setting that only a prior on the nodes can follow.
 fn needs_nodes(job: &Job, survey: &Survey) -> Option<&'static str> {
@@ -16,7 +17,7 @@ fn needs_nodes(job: &Job, survey: &Survey) -> Option<&'static str> {
     let keys = [
         ("grid.plane", survey.is_map()),
         ("prior.parameter", prior.parameter != Parameter::LogSlowness),
-        ("prior.start", job.files.start.is_some()),
+        ("prior.start", job.files.start.is_some() && survey.events.is_empty() && !later::has_later(survey)),
         ("prior.std", prior.std == Some(Choice::NONE)),
         ("prior.tv", prior.tv > Some(0.0)),
         ("prior.tikhonov", prior.tikhonov > 0.0),
@@ -43,7 +44,28 @@ pub(super) fn interfaces(job: &Job, survey: &Survey) -> Result<Option<Interfaces
     let (Settings { prior, solver, .. }, files) = (&job.settings, &job.files);
     let states_prior = prior.std.is_some() || prior.length.is_some() || prior.tv.is_some();
     let asks_for_layers = prior.interfaces.as_ref().is_some_and(|interfaces| interfaces.counts() != [0]);
+    if !survey.events.is_empty() {
+        let refused = [
+            ("prior.interfaces", asks_for_layers && prior.interfaces != Some(Interfaces::AUTO)),
+            ("prior.bodies", prior.bodies == Some(true)),
+            ("wells.contacts", !files.contacts.is_empty()),
+            ("solver.method", solver.method == Method::Mcmc),
+            ("solver.swap", solver.swap == Some(false)),
+            ("input.reflections", later::has_later(survey)),
+            ("grid.seafloor", job.settings.grid.seafloor.as_deref().is_some_and(|name| name != NO_SEAFLOOR)),
+        ];
+        let key = refused.into_iter().find(|(_, is_set)| *is_set).map(|(key, _)| key).or(needs_nodes(job, survey));
+        let refuse = |key| Err(Error::setting(key, "does not apply to a job with earthquakes; remove it"));
+        return key.map_or(Ok(Some(Interfaces::SMOOTH)), refuse);
+    }
+    let has_later = later::has_later(survey);
+    if has_later && prior.bodies == Some(true) {
+        return Err(Error::setting("prior.bodies", "cannot be used together with later arrivals; remove it"));
+    }
+    let has_shear = survey.phases.contains(&Phase::Shear) && needs_nodes(job, survey).is_none();
     let asking = [
+        ("input.reflections", has_later),
+        ("input.shear", has_shear),
         ("prior.interfaces", asks_for_layers),
         ("prior.bodies", prior.bodies == Some(true)),
         ("wells.contacts", !files.contacts.is_empty()),
@@ -60,7 +82,7 @@ pub(super) fn interfaces(job: &Job, survey: &Survey) -> Result<Option<Interfaces
             return Ok(None);
         }
         (_, None, Some(stated)) => stated.clone(),
-        (_, None, None) if states_prior && files.contacts.is_empty() => Interfaces::SMOOTH,
+        (_, None, None) if states_prior && files.contacts.is_empty() && !has_later => Interfaces::SMOOTH,
         (_, None, None) => Interfaces::AUTO,
     };
     let (counts, needed) =
@@ -68,6 +90,13 @@ pub(super) fn interfaces(job: &Job, survey: &Survey) -> Result<Option<Interfaces
     if needed > counts.last().copied() {
         let problem = format!("names interface {}, which `prior.interfaces` does not allow", needed.unwrap_or(1));
         return Err(Error::setting("wells.contacts", problem));
+    }
+    if interfaces != Interfaces::AUTO && Some(later::needed(survey)) > counts.last().copied() {
+        let problem = format!("must allow the {} interfaces that the phases name", later::needed(survey));
+        return Err(Error::setting("prior.interfaces", problem));
+    }
+    if has_later && needed > Some(*later::counts(survey, &interfaces).end()) {
+        return Err(Error::setting("wells.contacts", "names an interface below the phases'; set `prior.interfaces`"));
     }
     if solver.method == Method::Mcmc && (counts.len() > 1 || prior.bodies == Some(true)) {
         return Err(Error::setting(

@@ -20,6 +20,12 @@ pub(super) fn withheld(survey: &Survey, settings: &Settings) -> Result<Vec<bool>
         _ if every == 0 => vec![false; picks.len()],
         HoldoutBy::Order => (0..picks.len()).map(|index| index % every == every - 1).collect(),
         HoldoutBy::Random => one_in(picks.len()),
+        HoldoutBy::Shot if !survey.events.is_empty() => {
+            return Err(Error::setting(
+                "validate.holdout_by",
+                "an event with no picks cannot be located; use \"random\"",
+            ));
+        }
         HoldoutBy::Shot => {
             let shots = one_in(survey.sources.len());
             picks.iter().map(|pick| shots[pick.source]).collect()
@@ -29,9 +35,4 @@ pub(super) fn withheld(survey: &Survey, settings: &Settings) -> Result<Vec<bool>
         true => Ok(withheld),
         false => Err(Error::setting("validate.holdout_by", "would withhold every pick; choose another way")),
     }
-}
-
-/// The survey with all of its sensors, but without those picks.
-pub(super) fn without(survey: &Survey, withheld: &[bool]) -> Survey {
-    survey.subset(|pick| !withheld[pick])
 }

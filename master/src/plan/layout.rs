@@ -10,8 +10,9 @@ use steinray_common::words::significant;
 use steinray_common::{Error, Result};
 
 use super::gradient::{FASTEST_ROCK, Gradient, paths};
-use super::strata::Strata;
+use super::later;
 use super::terrain::Terrain;
+use steinray_model::ground::Strata;
 
 /// The most nodes of an automatic grid in 2D and in 3D, and the most nodes times gathers, so that a run at the
 /// default settings takes minutes.
@@ -154,8 +155,13 @@ impl Extent {
             bottom = bottom.max(path.datum + dive).max(lowest_datum + dive / 3.0);
             longest = longest.max(path.distance);
         }
+        // Later arrivals say how deep the interfaces are, and no ray goes far below the last.
+        if let Some(strata) = simplest.filter(|_| later::has_later(survey)) {
+            bottom =
+                sensors[Z][1].max(lowest_datum + 1.4 * strata.ray_depth.max(strata.depths.last().map_or(0.0, |&d| d)));
+        }
         // No ray between deep wells comes near the surface.
-        if sensors[Z][0] - lowest_ground > longest {
+        if sensors[Z][0] - lowest_ground > longest && !later::has_later(survey) {
             top = sensors[Z][0] - 0.15 * longest;
         }
         Self { sensors, top, bottom, solid, zero_is_top, cover }

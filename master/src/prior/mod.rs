@@ -16,9 +16,9 @@ use steinray_common::grid::Grid;
 use steinray_common::random::{Purpose, Stream};
 use steinray_common::settings::{Choice, PerAxis, PriorSettings};
 
-use crate::model::Model;
 pub(crate) use cosine::Cosine;
 pub(crate) use split::{Split, SplitState, Surrogate};
+use steinray_model::ground::Model;
 
 /// beta over the prior's typical stiffness. Much less, and the proximal map lags the particle.
 const BETA_OVER_STIFFNESS: f64 = 4.0;
@@ -194,11 +194,11 @@ mod tests {
     use steinray_common::domain::Domain;
 
     use super::*;
-    use crate::model::Nodes;
+    use steinray_model::ground::Nodes;
 
     fn prior(nodes: [usize; 3], settings: PriorSettings) -> Prior {
         let grid = Grid { nodes, spacing: [1.0; 3], origin: [0.0; 3] };
-        let model = Model::new(vec![Box::new(Nodes::new(grid.count(), &settings))], &Domain::boxed(grid), &[]);
+        let model = Model::new(vec![Box::new(Nodes::new(grid.count(), &settings))], &Domain::boxed(grid), 0);
         Prior::new(&settings, None, grid, &vec![1000.0; grid.count()], &model)
     }
 

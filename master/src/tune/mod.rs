@@ -11,13 +11,17 @@ use steinray_common::Result;
 use steinray_common::dense::quantile;
 use steinray_common::grid::{X, Z};
 use steinray_common::random::{Purpose, Stream};
-use steinray_common::settings::{Choice, Estimated, Keyword, NoiseSettings, PerAxis, PriorSettings, Settings};
+use steinray_common::settings::{
+    Choice, Estimated, Keyword, NoiseClass, NoiseSettings, PerAxis, PriorSettings, Settings,
+};
+use steinray_common::survey::{Phase, Pick};
 use steinray_common::words::{duration, significant};
+use steinray_model::study::{Picks, Study};
 
 use crate::plan::Plan;
 use crate::pool::Pool;
 use evidence::Scales;
-pub(crate) use layers::{Family, MOST_PICKS as MOST_LAYERED_PICKS};
+pub(crate) use layers::{Family, LARGE};
 
 /// A search solves from no more gathers than this, unless they hold too few picks.
 const MOST_GATHERS: usize = 32;
@@ -43,6 +47,8 @@ struct Open {
 struct Noise {
     /// Multiplies every pick's nominal level.
     factor: f64,
+    /// Scale that further. None, unless the picks are of several kinds.
+    classes: Vec<NoiseClass>,
     /// For shots and for receivers, if the picks are better explained with delays.
     delay_std: Option<[f64; 2]>,
     /// The picks have gross outliers among them.
@@ -50,9 +56,15 @@ struct Noise {
 }
 
 /// Fills in `noise.*` and `prior.*`. Returns what was chosen in words, and the families of a job of layered ground.
-pub(crate) fn resolve(plan: &Plan, settings: &mut Settings, pool: &dyn Pool) -> Result<(Vec<String>, Vec<Family>)> {
+/// `show` is given a first family long before that, with settings that would suit it.
+pub(crate) fn resolve(
+    plan: &Plan,
+    settings: &mut Settings,
+    pool: &dyn Pool,
+    show: &mut dyn FnMut(Settings, Family) -> Result<()>,
+) -> Result<(Vec<String>, Vec<Family>)> {
     if settings.prior.interfaces.is_some() {
-        return resolve_layered(plan, settings, pool);
+        return resolve_layered(plan, settings, pool, show);
     }
     let (open, mut notes) = set_nominal_noise(plan, settings);
     let prior = &settings.prior;
@@ -74,12 +86,18 @@ pub(crate) fn resolve(plan: &Plan, settings: &mut Settings, pool: &dyn Pool) -> 
 
 /// The families are not settings, so a resolved job searches for them again. To find the same ones, its search is
 /// left the parts of the noise that the first was left, which `noise.estimated` lists.
-fn resolve_layered(plan: &Plan, settings: &mut Settings, pool: &dyn Pool) -> Result<(Vec<String>, Vec<Family>)> {
+fn resolve_layered(
+    plan: &Plan,
+    settings: &mut Settings,
+    pool: &dyn Pool,
+    show: &mut dyn FnMut(Settings, Family) -> Result<()>,
+) -> Result<(Vec<String>, Vec<Family>)> {
     let (stated, noise) = (settings.noise.clone(), &mut settings.noise);
     for key in &stated.estimated {
         match key {
             Estimated::Sigma => {
-                (noise.sigma, noise.error_scale) = (None, noise.error_scale.filter(|&scale| scale == 0.0))
+                (noise.sigma, noise.error_scale) = (None, noise.error_scale.filter(|&scale| scale == 0.0));
+                noise.classes.clear();
             }
             Estimated::Statics => noise.statics = None,
             Estimated::StaticsStd => noise.statics_std = None,
@@ -87,7 +105,12 @@ fn resolve_layered(plan: &Plan, settings: &mut Settings, pool: &dyn Pool) -> Res
         }
     }
     let (open, mut notes) = set_nominal_noise(plan, settings);
-    let (families, found) = layers::run(plan, settings, open, pool)?;
+    let show = &mut |family: Family, found: Noise| {
+        let mut settings = settings.clone();
+        adopt_noise(&mut settings.noise, open, &found);
+        show(settings, family)
+    };
+    let (families, found) = layers::run(plan, settings, open, pool, show)?;
     let noise = &mut settings.noise;
     let left = [
         (Estimated::Sigma, open.noise),
@@ -101,6 +124,9 @@ fn resolve_layered(plan: &Plan, settings: &mut Settings, pool: &dyn Pool) -> Res
     } else {
         // What the job states still rules the ensemble, also where it has been edited since.
         adopt_noise(noise, open, &found);
+        if !stated.classes.is_empty() {
+            noise.classes = stated.classes;
+        }
         noise.sigma = stated.sigma.filter(|sigma| sigma.value().is_some()).or(noise.sigma);
         (noise.error_scale, noise.robust) = (stated.error_scale.or(noise.error_scale), stated.robust.or(noise.robust));
         (noise.statics, noise.statics_std) =
@@ -110,7 +136,11 @@ fn resolve_layered(plan: &Plan, settings: &mut Settings, pool: &dyn Pool) -> Res
         .statics
         .filter(|&statics| statics)
         .map(|_| *noise.statics_std.get_or_insert([rounded(0.3 * noise.level(None)); 2]));
-    let families: Vec<Family> = families.into_iter().map(|family| family.with_delays(plan, delays)).collect();
+    let study = Study::new(plan.setting(), Picks::default());
+    let families: Vec<Family> = families.into_iter().map(|family| family.with_delays(&study, delays)).collect();
+    if !plan.survey.events.is_empty() {
+        return Ok((notes, families));
+    }
 
     let mut shares: Vec<_> = families.iter().map(|family| family.recipe.family(family.share)).collect();
     shares.sort_by(|a, b| b.share.total_cmp(&a.share));
@@ -141,7 +171,7 @@ fn set_nominal_noise(plan: &Plan, settings: &mut Settings) -> (Open, Vec<String>
     let delay_std = noise.statics_std.is_none() && noise.statics != Some(false);
     let open = Open { noise: given_sigma.is_none() && (!uses_errors || doubts_errors), std, length, delay_std };
 
-    let typical_time = quantile(picks.clone().map(|pick| pick.time), 0.5);
+    let typical_time = quantile(picks.clone().map(|pick| plan.traveltime(pick)), 0.5);
     let error_scale = *noise.error_scale.get_or_insert(if uses_errors { 1.0 } else { 0.0 });
     let sigma = given_sigma.unwrap_or(if uses_errors { error_scale * typical_error } else { 0.05 * typical_time });
     noise.sigma = Some(Choice::Value(sigma));
@@ -166,7 +196,13 @@ fn adopt_noise(noise: &mut NoiseSettings, open: Open, found: &Noise) -> Vec<Stri
     if open.noise {
         let uses_errors = noise.error_scale > Some(0.0);
         let factor = found.factor;
-        if uses_errors && (0.75..1.33).contains(&factor) {
+        if !found.classes.is_empty() {
+            noise.sigma = noise.sigma.and_then(Choice::value).map(|sigma| Choice::Value(rounded(factor * sigma)));
+            noise.error_scale = noise.error_scale.map(|scale| rounded(factor * scale));
+            let tidy = |class: &NoiseClass| NoiseClass { scale: rounded(class.scale), ..class.clone() };
+            noise.classes = found.classes.iter().map(tidy).collect();
+            notes.push(describe_classes(noise, uses_errors));
+        } else if uses_errors && (0.75..1.33).contains(&factor) {
             notes.push("The errors that the picks state agree with their scatter.".into());
         } else {
             let sigma = rounded(factor * noise.sigma.and_then(Choice::value).unwrap_or(0.0));
@@ -189,6 +225,19 @@ fn adopt_noise(noise: &mut NoiseSettings, open: Open, found: &Noise) -> Vec<Stri
         notes.push("Some picks are gross outliers, so the robust likelihood is used.".into());
     }
     notes
+}
+
+fn describe_classes(noise: &NoiseSettings, uses_errors: bool) -> String {
+    let describe = |NoiseClass { phase, up_to, scale }: &NoiseClass| match (uses_errors, up_to) {
+        (false, _) => format!("{phase} {}", duration(scale * noise.level(None))),
+        (true, up_to) => {
+            let which = up_to.map_or(String::new(), |most| format!(" up to {}", duration(most)));
+            format!("{phase}{which} by {}", significant(scale * noise.error_scale.unwrap_or(1.0), 2))
+        }
+    };
+    let lead =
+        if uses_errors { "The stated errors are multiplied to suit the picks" } else { "Noise levels, from the picks" };
+    format!("{lead}: {}.", noise.classes.iter().map(describe).collect::<Vec<_>>().join(", "))
 }
 
 /// Writes the Matern prior that a search found into the settings that were open.
@@ -225,10 +274,22 @@ fn subset(plan: &Plan, settings: &Settings, most: usize, favours_near: bool) -> 
     let in_first_gathers: usize =
         picks.chunk_by(|a, b| gather_lot(a) == gather_lot(b)).take(MOST_GATHERS).map(<[_]>::len).sum();
     picks.truncate(in_first_gathers.max(most));
-    let lot =
-        |pick: usize| pick_lots[pick] * if favours_near { survey.offset(&survey.picks[pick]).sqrt() } else { 1.0 };
+    let offset = |pick: usize| survey.offset(&survey.picks[pick]);
+    let typical = quantile(picks.iter().map(|&pick| offset(pick)), 0.5);
+    let reach = |pick: usize| if matches!(survey.phase(pick), Phase::Reflected(_)) { typical } else { offset(pick) };
+    let lot = |pick: usize| pick_lots[pick] * if favours_near { reach(pick).sqrt() } else { 1.0 };
     picks.sort_by(|&a, &b| lot(a).total_cmp(&lot(b)));
     picks.truncate(most);
     picks.sort_unstable();
     picks
+}
+
+/// At most about so many picks: all of those of some earthquakes, or else of some gathers, at random.
+fn whole_gathers(plan: &Plan, settings: &Settings, most: usize) -> Vec<usize> {
+    let (survey, mut stream) = (&plan.survey, Stream::new(0, Purpose::Subset, 0, 1));
+    let lots: Vec<f64> = (0..survey.sources.len().max(survey.receivers.len())).map(|_| stream.uniform()).collect();
+    let by_receiver = survey.events.is_empty() && settings.solver.swaps(survey);
+    let lot = |pick: &Pick| lots[if by_receiver { pick.receiver } else { pick.source }];
+    let last = quantile(plan.fitted_picks().map(lot), (most as f64 / plan.fitted_picks().count() as f64).min(1.0));
+    (0..survey.picks.len()).filter(|&pick| !plan.withheld[pick] && lot(&survey.picks[pick]) <= last).collect()
 }

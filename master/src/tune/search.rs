@@ -9,11 +9,11 @@ use steinray_common::{Error, Result};
 use super::evidence::{Basis, Errors, Process, Scales, Solution};
 use super::{DELAY_EVIDENCE, Noise, Open};
 use crate::gathers::Gathers;
-use crate::model::{Model, Nodes};
 use crate::plan::Plan;
 use crate::pool::Pool;
 use crate::prior::matern;
-use crate::robust;
+use steinray_model::ground::{Model, Nodes};
+use steinray_model::robust;
 
 /// The subset's size. The cost grows with the cube of the picks.
 const MOST_PICKS: usize = 1000;
@@ -91,7 +91,7 @@ pub(super) fn run(plan: &Plan, settings: &Settings, open: Open, pool: &dyn Pool)
                 scales = search.with_delays_if_earned(&point, &directions);
             }
             let delay_std = Some([scales[Scales::SHOT], scales[Scales::RECEIVER]]).filter(|std| std[0] > 0.0);
-            let noise = Noise { factor: scales[Scales::NOISE], delay_std, blunders };
+            let noise = Noise { classes: Vec::new(), factor: scales[Scales::NOISE], delay_std, blunders };
             return Ok(Found { scales, noise, typical_step: typical_step(&basis, &scales) });
         }
         fit.step_towards(&search.process.coefficients(&scales, &point.solution), &basis, &scales, &errors, pool)?;
@@ -108,7 +108,7 @@ impl Fit {
     fn new(plan: &Plan, settings: &Settings, pool: &dyn Pool) -> Result<Self> {
         let gathers = Gathers::new(plan, settings, super::subset(plan, settings, MOST_PICKS, false).into_iter(), None);
         let nodes = Box::new(Nodes::new(plan.start.len(), &settings.prior));
-        let model = Model::new(vec![nodes], &plan.domain, &gathers.order);
+        let model = Model::new(vec![nodes], &plan.domain, gathers.order.len());
         let start = settings.prior.parameter.of_model(&plan.start);
         let (x, misfit, rows) = (start.clone(), Vec::new(), SparseRows::default());
         let mut fit = Self { gathers, model, start, x, misfit, rows };

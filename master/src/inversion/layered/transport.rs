@@ -1,36 +1,36 @@
 //! Stochastic SVGD among the particles of one family, with a Metropolis test of each particle's move.
 //!
-//! With M the family's Gauss-Newton Hessian, phi, K and c as in `kernel`, and b the step:
+//! With M = (L L')^-1 the family's Gauss-Newton Hessian, phi, K and c as in `kernel`, and b the step:
 //!
 //! ```text
-//! x_j += b M^-1 phi_j / c + M^-1/2 [chol((2 b - b^2) K / c) normals]_j
+//! x_j += b M^-1 phi_j / c + L [chol((2 b - b^2) K / c) normals]_j
 //! ```
 //!
 //! The test holds the other particles' part of phi fixed. For a particle alone this is an exact Langevin sampler,
-//! which is how `mcmc` runs.
+//! which is how `mcmc` runs. Earthquakes take no part: each is first drawn anew, given its particle's ground.
 
 use ndarray::Array2;
 use rayon::prelude::*;
 use steinray_common::Result;
 use steinray_common::dense::{add_scaled, dot};
 use steinray_common::random::{Purpose, Stream};
+use steinray_model::fit::locate::Relocation;
+use steinray_model::fit::{Aim, Curvature, Walk};
+use steinray_model::order::{Answer, Goal};
 
-use super::consensus::{Linearised, linearise};
-use super::{Member, Particle};
+use super::{Layered, Stage, State};
+use crate::commission::Assignment;
 use crate::inversion::kernel::Kernel;
+use crate::mcmc::KEPT;
 use crate::pool::Pool;
-use crate::problem::Problem;
 
 /// The share of moves that the step is tuned to have accepted.
 const ACCEPTED: f64 = 0.5;
 
-pub(super) struct Transport<'a> {
-    pub problem: &'a Problem,
-    pub members: &'a [Member<'a>],
-    /// Multiplies the median heuristic's h^2. `None` leaves the particles independent, as chains.
-    pub bandwidth: Option<f64>,
-    /// Whether the step follows the share of moves accepted. Draws that are kept come from a fixed step.
-    pub adapts: bool,
+/// An x with its objective, and the gradient of minus that.
+struct Standing {
+    walk: Walk,
+    gradient: Vec<f64>,
 }
 
 /// A move, with what the test needs of it.
@@ -38,107 +38,130 @@ struct Proposal {
     x: Vec<f64>,
     phi: Vec<f64>,
     noise: Vec<f64>,
+    /// The drift's factor over the noise's.
+    pull: f64,
 }
 
-impl<'a> Transport<'a> {
-    /// Takes so many steps, the first of which has the number `first` in the run. Calls `after` with the steps done
-    /// so far after each. Returns the kernel's last h.
-    pub fn run(
-        &self,
-        pool: &dyn Pool,
-        particles: &mut [Particle],
-        step: &mut f64,
-        (first, steps): (usize, usize),
-        mut after: impl FnMut(usize, &[Particle]),
-    ) -> Result<f64> {
-        let (mut here, mut bandwidth) = (self.linearise(pool, particles.iter().map(|particle| &particle.x))?, 0.0);
-        for (particle, here) in particles.iter_mut().zip(&here) {
-            (particle.predicted, particle.moved) = (here.predicted.clone(), 0.0);
-        }
-        for count in first..first + steps {
-            let (phi, noise, crowding);
-            (phi, noise, crowding, bandwidth) = self.forces(particles, &here, count)?;
-            let (drift, spread) = (*step / crowding, ((2.0 - *step) * *step / crowding).sqrt());
-            let propose = |(k, (phi, noise)): (usize, (Vec<f64>, Vec<f64>))| {
-                let curvature = self.members[k].curvature;
-                let mut whitened = curvature.times(phi.iter().map(|phi| drift * phi).collect(), -0.5);
-                add_scaled(&mut whitened, spread, &noise);
-                let mut x = curvature.times(whitened, -0.5);
-                add_scaled(&mut x, 1.0, &particles[k].x);
-                Proposal { x, phi, noise }
+impl Layered {
+    /// Takes an iteration's steps. Returns the kernel's last h.
+    pub(super) fn transport(&self, state: &mut State, pool: &dyn Pool, stage: Stage) -> Result<f64> {
+        self.prepare(pool, &state.ensemble.particles)?;
+        let (problem, solver) = (&self.problem, &self.problem.solver);
+        let sigma = if problem.settings.noise.robust == Some(true) { problem.sigma.clone() } else { Vec::new() };
+        let (common, first) = (Aim { sigma, ..self.common_aim(state) }, state.history.len() * solver.steps);
+        let (ensemble, mut bandwidth) = (&mut state.ensemble, 0.0);
+        let families: Vec<usize> = ensemble.particles.iter().map(|particle| particle.family).collect();
+        let evaluate = |points: Vec<Vec<f64>>, relocation: &dyn Fn(usize) -> Relocation| {
+            let assign = |(index, x): (usize, Vec<f64>)| Assignment {
+                aim: self.own_aim(&common, index, families[index]),
+                ..self.at(families[index], x, Goal::Gradient(relocation(index)))
             };
-            let proposals: Vec<Proposal> = phi.into_par_iter().zip(noise).enumerate().map(propose).collect();
-            let there = self.linearise(pool, proposals.iter().map(|proposal| &proposal.x))?;
+            let answers = self.commission.run(pool, points.into_iter().enumerate().map(assign))?;
+            let standing = |mut answer: Answer| Standing { gradient: answer.vector(), walk: answer.walk };
+            Result::Ok(answers.into_iter().map(standing).collect::<Vec<_>>())
+        };
+        let points = ensemble.particles.iter().map(|particle| particle.x.clone()).collect();
+        let mut here = evaluate(points, &|index| Relocation::Draw(solver.seed, index, first))?;
 
-            let each = particles.par_iter_mut().zip(self.members).zip(&mut here).zip(proposals).zip(there);
-            let accepted = each.map(|((((particle, member), here), proposal), there)| {
-                let odds = self.log_odds(member, particle, here, &proposal, &there, drift / spread);
-                let accepts =
-                    Stream::new(self.problem.solver.seed, Purpose::Chain, member.index, count).uniform().ln() < odds;
+        // The particles that share a kernel: those of one family, a wave at a time.
+        let indices: Vec<usize> = (0..families.len()).collect();
+        let waves = indices.chunks(solver.batch).flat_map(|wave| wave.chunk_by(|&a, &b| families[a] == families[b]));
+        let waves: Vec<_> = waves.map(|wave| (families[wave[0]], wave[0]..wave[0] + wave.len())).collect();
+        let curvatures: Vec<_> = self
+            .curvatures
+            .iter()
+            .zip(&self.models)
+            .map(|(known, model)| Curvature::of(known.get()?, model.unknowns()))
+            .collect();
+        let curvature = |index: usize| curvatures[families[index]].as_ref().expect("it was prepared");
+        let mut moved = vec![0.0; here.len()];
+        ensemble.draws.resize(if stage == Stage::Sampling { solver.chains } else { ensemble.draws.len() }, Vec::new());
+        for count in first..first + solver.steps {
+            let mut proposals = Vec::new();
+            for (family, wave) in &waves {
+                let (forces, step) =
+                    (self.forces(&here[wave.clone()], wave.start, count, stage)?, ensemble.steps[*family]);
+                bandwidth = forces.bandwidth;
+                proposals.extend(forces.propose(&here[wave.clone()], curvature(wave.start), step));
+            }
+            let there = evaluate(proposals.iter().map(|proposal| proposal.x.clone()).collect(), &|_| Relocation::Hold)?;
+            let each = here.par_iter_mut().zip(&mut moved).zip(proposals).zip(there).enumerate();
+            let accepted = each.map(|(index, (((here, moved), proposal), there))| {
+                let odds = proposal.log_odds(here, &there, curvature(index));
+                let accepts = Stream::new(solver.seed, Purpose::Chain, index, count).uniform().ln() < odds;
                 if accepts {
-                    particle.moved +=
-                        proposal.x.iter().zip(&particle.x).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt();
-                    (particle.x, particle.predicted) = (proposal.x, there.predicted.clone());
+                    *moved += there.walk.x.iter().zip(&here.walk.x).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt();
                     *here = there;
                 }
-                accepts
+                f64::from(accepts)
             });
-            let share = accepted.filter(|&accepts| accepts).count() as f64 / particles.len() as f64;
-            if self.adapts {
-                let rate = if self.bandwidth.is_some() { 2.0 } else { 0.2 };
+            let accepted: Vec<f64> = accepted.collect();
+            // Draws that are kept come from a fixed step.
+            for (family, wave) in waves.iter().filter(|_| stage != Stage::Sampling) {
+                let share = accepted[wave.clone()].iter().sum::<f64>() / wave.len() as f64;
+                let (rate, step) = (if stage == Stage::Transport { 2.0 } else { 0.2 }, &mut ensemble.steps[*family]);
                 *step = (*step * (rate * (share - ACCEPTED)).exp()).clamp(1e-8, 1.0);
             }
-            after(count + 1 - first, particles);
+            if stage == Stage::Sampling && (count + 1 - first).is_multiple_of(solver.steps.div_ceil(KEPT)) {
+                ensemble.draws.iter_mut().zip(&here).for_each(|(draws, chain)| draws.push(chain.walk.x.clone()));
+            }
+        }
+        for ((particle, Standing { walk, .. }), moved) in ensemble.particles.iter_mut().zip(here).zip(moved) {
+            (particle.x, particle.predicted, particle.moved, particle.step) =
+                (walk.x, walk.predicted, moved, Vec::new());
         }
         Ok(bandwidth)
     }
 
-    fn linearise<'x>(
-        &self,
-        pool: &dyn Pool,
-        points: impl Iterator<Item = &'x Vec<f64>>,
-    ) -> Result<Vec<Linearised<'a>>> {
-        let points: Vec<_> = self.members.iter().zip(points).map(|(m, x)| (m.model, &m.objective, &x[..])).collect();
-        linearise(&self.problem.gathers, pool, &points, false)
-    }
-
-    /// Each particle's phi and its noise, then c and h.
-    fn forces(&self, particles: &[Particle], here: &[Linearised<'_>], count: usize) -> Result<Forces> {
+    /// On the particles of one wave, the first of which has this index, at the step numbered `count`.
+    fn forces(&self, here: &[Standing], first: usize, count: usize, stage: Stage) -> Result<Forces> {
         let mut phi: Vec<Vec<f64>> = here.iter().map(|here| here.gradient.clone()).collect();
-        let (seed, unknowns) = (self.problem.solver.seed, phi[0].len());
-        let Some(bandwidth) = self.bandwidth else {
-            let noise =
-                |member: &Member<'_>| Stream::new(seed, Purpose::Transport, member.index, count).normals(unknowns);
-            return Ok((phi, self.members.iter().map(noise).collect(), 1.0, 0.0));
-        };
-        let kernel = Kernel::new(Array2::from_shape_fn((phi.len(), unknowns), |(j, k)| particles[j].x[k]), bandwidth);
+        let (solver, unknowns) = (&self.problem.solver, phi[0].len());
+        if stage != Stage::Transport {
+            let noise = |k: usize| Stream::new(solver.seed, Purpose::Transport, first + k, count).normals(unknowns);
+            return Ok(Forces { phi, noise: (0..here.len()).map(noise).collect(), crowding: 1.0, bandwidth: 0.0 });
+        }
+        let positions = here.iter().flat_map(|here| &here.walk.x).copied().collect();
+        let positions = Array2::from_shape_vec((here.len(), unknowns), positions).expect("a row for each particle");
+        let kernel = Kernel::new(positions, solver.bandwidth);
         kernel.drift(phi.iter_mut().map(Vec::as_mut_slice).collect(), |_| 1.0);
         let mut noise = vec![vec![0.0; unknowns]; phi.len()];
-        let stream =
-            |chunk, chunks| Stream::new(seed, Purpose::Transport, self.members[0].index, count * chunks + chunk);
+        let stream = |chunk, chunks| Stream::new(solver.seed, Purpose::Transport, first, count * chunks + chunk);
         kernel.add_noise(noise.iter_mut().map(Vec::as_mut_slice).collect(), 1.0, |_| 1.0, stream)?;
-        Ok((phi, noise, kernel.crowding(), kernel.h2.sqrt()))
-    }
-
-    /// The logarithm of the Metropolis-Hastings ratio. `pull` is the drift's factor over the noise's.
-    fn log_odds(
-        &self,
-        member: &Member<'_>,
-        particle: &Particle,
-        here: &Linearised<'_>,
-        proposal: &Proposal,
-        there: &Linearised<'_>,
-        pull: f64,
-    ) -> f64 {
-        // The noise that the move back would need, but for its sign.
-        let both_ways =
-            (0..proposal.x.len()).map(|k| pull * (2.0 * proposal.phi[k] + there.gradient[k] - here.gradient[k]));
-        let mut back = member.curvature.times(both_ways.collect(), -0.5);
-        add_scaled(&mut back, 1.0, &proposal.noise);
-        let cost = |x: &[f64], at: &Linearised<'_>| member.objective.exactly_at(self.problem, x, &at.predicted);
-        cost(&particle.x, here) - cost(&proposal.x, there)
-            + 0.5 * (dot(&proposal.noise, &proposal.noise) - dot(&back, &back))
+        Ok(Forces { phi, noise, crowding: kernel.crowding(), bandwidth: kernel.h2.sqrt() })
     }
 }
 
-type Forces = (Vec<Vec<f64>>, Vec<Vec<f64>>, f64, f64);
+/// Each particle's phi and its noise, then c and h.
+struct Forces {
+    phi: Vec<Vec<f64>>,
+    noise: Vec<Vec<f64>>,
+    crowding: f64,
+    bandwidth: f64,
+}
+
+impl Forces {
+    fn propose(self, here: &[Standing], curvature: &Curvature<'_>, step: f64) -> Vec<Proposal> {
+        let (drift, spread) = (step / self.crowding, ((2.0 - step) * step / self.crowding).sqrt());
+        let propose = |((phi, noise), here): ((Vec<f64>, Vec<f64>), &Standing)| {
+            let mut whitened = curvature.root_transposed(phi.iter().map(|phi| drift * phi).collect());
+            add_scaled(&mut whitened, spread, &noise);
+            let mut x = curvature.root(whitened);
+            add_scaled(&mut x, 1.0, &here.walk.x);
+            Proposal { x, phi, noise, pull: drift / spread }
+        };
+        self.phi.into_par_iter().zip(self.noise).zip(here).map(propose).collect()
+    }
+}
+
+impl Proposal {
+    /// The logarithm of the Metropolis-Hastings ratio.
+    fn log_odds(&self, here: &Standing, there: &Standing, curvature: &Curvature<'_>) -> f64 {
+        // The noise that the move back would need, but for its sign.
+        let both_ways =
+            (0..self.x.len()).map(|k| self.pull * (2.0 * self.phi[k] + there.gradient[k] - here.gradient[k]));
+        let mut back = curvature.root_transposed(both_ways.collect());
+        add_scaled(&mut back, 1.0, &self.noise);
+        here.walk.objective - there.walk.objective + 0.5 * (dot(&self.noise, &self.noise) - dot(&back, &back))
+    }
+}

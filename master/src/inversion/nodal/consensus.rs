@@ -50,7 +50,7 @@ impl Iteration<'_> {
     pub fn advance(&self, pool: &dyn Pool, first: usize, particles: &mut [Particle]) -> Result<f64> {
         let Nodal { problem, model, .. } = self.nodal;
         let (slowness, delays): (Vec<Array>, Vec<_>) =
-            particles.par_iter().map(|particle| model.evaluate(&particle.x)).unzip();
+            particles.par_iter().map(|particle| model.for_workers(&particle.x)).unzip();
         let linearised = |(k, (particle, delays))| self.linearised(first + k, particle, delays);
         let mut batch: Vec<Linearised<'_>> = particles.par_iter_mut().zip(delays).enumerate().map(linearised).collect();
         let mut bandwidth = 0.0;

@@ -20,10 +20,10 @@ use crate::mcmc::Chains;
 use crate::nodal::Nodal;
 use crate::plan::Plan;
 use crate::pool::Pool;
-use crate::robust;
 use consensus::{Iteration, Motion};
 use paper::Variants;
 pub(super) use particle::Particle;
+use steinray_model::robust;
 
 /// Sweeps in the test of whether a stage has settled.
 const SLACK_SWEEPS: usize = 40;

@@ -1,6 +1,6 @@
 //! Warnings about the picks themselves: times that no ground could give, delays, and shots that are out of step.
 
-use steinray_common::survey::{Pick, RecordingDelay};
+use steinray_common::survey::{Phase, Pick, RecordingDelay};
 use steinray_common::words::{duration, list_briefly, significant};
 
 use crate::plan::Plan;
@@ -19,8 +19,9 @@ impl Plan {
         let too_slow = |pick: &Pick| 2.0 * survey.offset(pick) < slowest * (pick.time - leeway(pick));
         [(&too_fast as &dyn Fn(&Pick) -> bool, -1.0), (&too_slow, 1.0)].map(|(is_beyond, sign)| {
             let picks = survey.picks.iter().zip(survey.apparent_velocities()).enumerate();
-            let mut found: Vec<_> =
-                picks.filter(|(_, (pick, _))| is_beyond(pick)).map(|(at, (_, speed))| (at, speed)).collect();
+            let is_first = |at: usize, pick: &Pick| survey.phase(at) == Phase::First && survey.event(pick).is_none();
+            let picks = picks.filter(|&(at, (pick, _))| is_first(at, pick) && is_beyond(pick));
+            let mut found: Vec<_> = picks.map(|(at, (_, speed))| (at, speed)).collect();
             found.sort_by(|a, b| (sign * a.1).total_cmp(&(sign * b.1)));
             found
         })
@@ -44,10 +45,10 @@ impl Plan {
     }
 
     pub(super) fn explain_delay(&mut self) {
-        let is_settled = self.job.settings.input.delay.is_some();
-        let Some(delay) = RecordingDelay::of(&self.job.picks).filter(|delay| delay.is_evident && !is_settled) else {
+        if self.job.settings.input.delay.is_some() || !self.survey.phases.is_empty() || !self.origins.is_empty() {
             return;
-        };
+        }
+        let Some(delay) = RecordingDelay::of(&self.job.picks).filter(|delay| delay.is_evident) else { return };
         let evidence = match delay.rows {
             0 => "The picks nearest each shot point to".into(),
             rows => format!("The {rows} zero-offset rows have"),

@@ -1,6 +1,7 @@
 //! A plan in words: what was found, assumed and chosen, and what looks wrong.
 
 mod doubts;
+mod network;
 mod plane;
 
 use std::collections::BTreeMap;
@@ -38,10 +39,13 @@ impl Plan {
     pub(super) fn explain(&mut self, terrain: &Terrain, was_fitted: bool) {
         self.warnings.splice(..0, self.job.warnings.iter().cloned());
         self.explain_picks();
+        self.explain_phases();
         self.explain_speeds();
         self.explain_delay();
         self.explain_errors();
-        if self.survey.is_map() {
+        if !self.origins.is_empty() {
+            self.explain_network(terrain);
+        } else if self.survey.is_map() {
             self.explain_map();
         } else {
             self.explain_line();
@@ -67,8 +71,8 @@ impl Plan {
             self.notes
                 .push(format!("{repeated} repeated picks have the source and receiver of another; all are kept."));
         }
-        let velocity = quantile(self.survey.apparent_velocities(), 0.5);
-        if !plausible_velocity(velocity) {
+        let velocity = quantile(super::later::direct(&self.survey).apparent_velocities(), 0.5);
+        if !velocity.is_nan() && !plausible_velocity(velocity) {
             let velocity = significant(velocity, 3);
             self.warnings
                 .push(format!("Distance over time is typically {velocity} m/s: check the units of the picks."));
@@ -90,7 +94,7 @@ impl Plan {
                 .push(format!("{} picks state no error; their noise level is {level}.", picks.len() - stated.len()));
         }
         let error = quantile(stated, 0.5);
-        if error > quantile(picks.iter().map(|pick| pick.time), 0.5) {
+        if error > quantile(picks.iter().map(|pick| self.traveltime(pick)), 0.5) {
             self.warnings.push(format!(
                 "The stated errors, typically {}, exceed the times: they may be in another unit. \
                  --set noise.error_scale=0 ignores them.",

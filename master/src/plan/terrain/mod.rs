@@ -7,7 +7,7 @@ use steinray_common::grid::{Grid, Point, X, Y, Z};
 use steinray_common::job::Job;
 use steinray_common::picks::{PickTable, Vertical};
 use steinray_common::settings::SEAFLOOR_FROM_INSTRUMENTS;
-use steinray_common::survey::{Frame, Line, Surface, Survey, boreholes_and_surface, bounds};
+use steinray_common::survey::{Frame, Line, Surface, Survey, boreholes_and_surface, bounds, map_distance};
 use steinray_common::words::significant;
 use steinray_common::{Error, Result};
 
@@ -20,6 +20,9 @@ const MOST_CELLS_ABOVE: f64 = 1.0;
 
 /// A ground that turns from a cliff up to a cliff down, or back, this many times runs through buried sensors.
 const MOST_TEETH: usize = 6;
+
+/// No ground between two stations slopes more than this.
+const STEEPEST: f64 = 0.5;
 
 /// Cells by which rounding may put a sensor outside the box.
 const SLACK: f64 = 1e-3;
@@ -46,6 +49,8 @@ pub struct Terrain {
     pub water: Option<Water>,
     /// Depths of 0 mean the top of the box, wherever the user puts that.
     open_top: bool,
+    /// Under a network, burial is counted from this one level, the top of the ground.
+    level: Option<f64>,
 }
 
 impl Terrain {
@@ -76,6 +81,26 @@ impl Terrain {
         Ok(terrain)
     }
 
+    /// The ground over earthquakes: through the stations, but for those in boreholes, mines and tunnels.
+    pub fn of_network(job: &Job, survey: &Survey) -> Self {
+        let sensors: Vec<Point> =
+            survey.sources[survey.events.len()..].iter().chain(&survey.receivers).copied().collect();
+        let [x, y, z] = [X, Y, Z].map(|axis| bounds(sensors.iter().map(|sensor| sensor[axis])));
+        let is_over = |upper: &Point, lower: &Point| lower[Z] - upper[Z] > STEEPEST * map_distance(*upper, *lower);
+        let exposed: Vec<Point> =
+            sensors.iter().filter(|sensor| !sensors.iter().any(|other| is_over(other, sensor))).copied().collect();
+        let topography = in_frame(&job.files.topography, survey);
+        let (ground, source) = if !topography.is_empty() {
+            (Surface::new(topography), GroundSource::Topography)
+        } else if 2 * exposed.len() < sensors.len() {
+            (Surface::flat(z[0] - 0.3 * (x[1] - x[0]).max(y[1] - y[0]).max(z[1] - z[0])), GroundSource::Flat)
+        } else {
+            (Surface::new(exposed), GroundSource::Sensors)
+        };
+        let level = Some(bounds(ground.points().iter().map(|point| point[Z]))[0].min(z[0]));
+        Self { ground, source, boreholes: 0, water: None, open_top: false, level }
+    }
+
     fn dry(survey: &Survey, topography: &[Point]) -> Self {
         let (tops, mut on_ground) = boreholes_and_surface(survey.sensors());
         let open_top = topography.is_empty() && survey.frame.vertical == Vertical::Depth;
@@ -99,7 +124,7 @@ impl Terrain {
             on_ground.extend(tops.iter().filter(|&&top| top[Z] < between.depth_at(top)));
             (Surface::new(on_ground), GroundSource::Sensors)
         };
-        Self { ground, source, boreholes, water: None, open_top }
+        Self { ground, source, boreholes, water: None, open_top, level: None }
     }
 
     /// Refuses a ground that may be water unless the job `says_dry`, and one that is a saw.
@@ -136,7 +161,7 @@ impl Terrain {
 
     /// The depth of the top of the rock or soil, from which start models are measured.
     pub fn datum(&self, place: Point) -> f64 {
-        let ground = self.ground.depth_at(place);
+        let ground = self.level.unwrap_or_else(|| self.ground.depth_at(place));
         self.water.as_ref().map_or(ground, |water| water.seafloor.depth_at(place).max(ground))
     }
 

@@ -13,7 +13,7 @@ use steinray_common::job::Job;
 use steinray_common::{Error, Result, disk};
 use steinray_proto::JobState;
 
-const JOB: Format = Format { tag: *b"job ", version: 2 };
+const JOB: Format = Format { tag: *b"job ", version: 3 };
 const RECORD: Format = Format { tag: *b"rcrd", version: 1 };
 
 /// The extensions of a job's folder before it is whole, and once it has been deleted.

@@ -6,6 +6,7 @@ use std::sync::{Arc, Condvar};
 use steinray_common::geometry::{Block, Geometry};
 use steinray_common::task::{Shared, Task, Update, Work};
 use steinray_common::{Error, Result};
+use steinray_model::order::ANY_LENGTH;
 
 use super::account::Account;
 use super::check::Failure;
@@ -95,7 +96,9 @@ impl Call {
             Some(Work::Coverage) => (1, 4 * geometry.unknowns()),
             Some(Work::Jacobian) => (2, 16 * picks * ray_nodes),
             Some(Work::Sweep(sweep)) => (3 + u8::from(sweep.step.is_some()), 4 * geometry.unknowns()),
-            Some(Work::Order(order)) => (order.kind.saturating_add(5), 8 * order.lengths.iter().sum::<usize>()),
+            Some(Work::Order(order)) => {
+                (order.kind.saturating_add(5), 8 * order.lengths.iter().filter(|&&n| n != ANY_LENGTH).sum::<usize>())
+            }
         };
         let slot = |task| Slot {
             task: Some(Arc::new(task)),

@@ -2,6 +2,7 @@
 
 use steinray_common::geometry::{Block, Geometry};
 use steinray_common::task::{Update, Work};
+use steinray_model::order::ANY_LENGTH;
 use steinray_proto as proto;
 
 /// No task takes a day, so a longer claim is a worker's fault and must not upset the accounts.
@@ -84,10 +85,14 @@ impl CheckedUpdate {
             Work::Coverage => (nodes, 0, 0, 0),
             Work::Jacobian => (0, 0, 0, picks),
             Work::Sweep(_) => (geometry.unknowns(), picks, block.parts.len(), 0),
-            Work::Order(order) if self.update.vectors.iter().map(Vec::len).eq(order.lengths.iter().copied()) => {
-                return Ok(self.update);
+            Work::Order(order) => {
+                let (vectors, lengths) = (&self.update.vectors, &order.lengths);
+                let fits = |(vector, &length): (&Vec<f64>, &usize)| [vector.len(), ANY_LENGTH].contains(&length);
+                return match vectors.len() == lengths.len() && vectors.iter().zip(lengths).all(fits) {
+                    true => Ok(self.update),
+                    false => Err(Failure::Malformed("the update's vectors have the wrong lengths".into())),
+                };
             }
-            Work::Order(_) => return Err(Failure::Malformed("the update's vectors have the wrong lengths".into())),
         };
         let update = self.update;
         let lengths = [

@@ -1,30 +1,43 @@
 //! The search for layers: each family of ground is fitted to a subset of the picks, and weighed by its evidence.
 
 mod candidate;
-mod linear;
+mod classes;
 mod strengths;
+mod subset;
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 use steinray_common::archive::raw;
-use steinray_common::settings::{Interfaces, Settings};
+use steinray_common::dense::dot;
+use steinray_common::settings::{NoiseClass, Settings};
 use steinray_common::structure::Bodies;
 use steinray_common::{Error, Result};
+use steinray_model::ground::{Lighting, Recipe};
+use steinray_model::study::Study;
+use steinray_model::{knob, robust};
 
 use super::{DELAY_EVIDENCE, Noise, Open};
-use crate::gathers::Gathers;
-use crate::model::Recipe;
 use crate::plan::Plan;
 use crate::pool::Pool;
-use crate::robust;
-use candidate::{Candidate, Subset};
+use candidate::{Candidate, typical_delay};
+use subset::Subset;
 
 /// The evidence is divided by the number of picks over this.
 const PICKS_PER_NAT: f64 = 70.0;
 
 /// The subset's size. The cost grows with its square.
-pub(crate) const MOST_PICKS: usize = 600;
+const MOST_PICKS: usize = 600;
+
+/// With more picks than the first, the families that count are then tuned on up to the second.
+pub(crate) const LARGE: [usize; 2] = [1500, 40_000];
+
+/// Rounds of that, and of a job of earthquakes, which has no others.
+const LARGE_ROUNDS: usize = 3;
+const EARTHQUAKE_ROUNDS: usize = 7;
+
+/// A family with less than this share gets no particle at the defaults.
+const SLIGHT: f64 = 0.015;
 
 /// Rounds of each family's fit: before delays and bodies are decided on, and in all.
 const FIRST_ROUNDS: usize = 7;
@@ -49,55 +62,74 @@ pub(crate) struct Family {
 
 impl Family {
     /// With these standard deviations of shot and receiver delays, or with no delays.
-    pub fn with_delays(self, plan: &Plan, delays: Option<[f64; 2]>) -> Self {
-        let (site, recipe) = (plan.site(), Recipe { delays, ..self.recipe.clone() });
-        let mode = recipe.model(plan, &site, &[]).carry(&self.recipe.model(plan, &site, &[]), &self.mode, |_| true);
+    pub fn with_delays(self, study: &Study, delays: Option<[f64; 2]>) -> Self {
+        let recipe = Recipe { delays, ..self.recipe.clone() };
+        let mode = recipe.model(study).carry(&self.recipe.model(study), &self.mode, |_| true);
         Self { recipe, mode, ..self }
     }
 }
 
 struct Search<'a> {
     subset: Subset<'a>,
-    pool: &'a dyn Pool,
     candidates: Vec<Candidate>,
+    /// Each with a scale of 1.
+    classes: Vec<NoiseClass>,
 }
 
-pub(super) fn run(plan: &Plan, settings: &Settings, open: Open, pool: &dyn Pool) -> Result<(Vec<Family>, Noise)> {
-    let mut search = Search::new(plan, settings, open, pool);
-    search.fit(FIRST_ROUNDS)?;
-    let (noise, bodies) = (&settings.noise, settings.prior.bodies == Some(true));
-    if noise.statics.is_none() && open.delay_std {
-        search.keep_delays_if_earned()?;
+/// `show` is given the leading family early on.
+pub(super) fn run(
+    plan: &Plan,
+    settings: &Settings,
+    open: Open,
+    pool: &dyn Pool,
+    show: &mut dyn FnMut(Family, Noise) -> Result<()>,
+) -> Result<(Vec<Family>, Noise)> {
+    let (noise, has_events) = (&settings.noise, !plan.survey.events.is_empty());
+    let classes = if open.noise && noise.classes.is_empty() { classes::classes(plan) } else { Vec::new() };
+    let subset = |picks: Vec<usize>| Subset::new(plan, settings, open, &classes, picks, pool);
+    let many = || super::whole_gathers(plan, settings, LARGE[1]);
+    let first = if has_events {
+        many()
+    } else {
+        super::subset(plan, settings, knob("picks", MOST_PICKS as f64) as usize, true)
+    };
+    let mut search = Search::new(subset(first), settings, classes.clone());
+    search.fit(if has_events { 1 } else { 2 })?;
+    show(search.family(search.leader(), 1.0), search.noise(search.leader(), noise.robust)?)?;
+
+    let is_open = noise.statics.is_none() && open.delay_std;
+    if has_events {
+        // An event that began in the wrong minimum is found again, now that the ground is about right.
+        search.fit(3)?;
+        search.subset.predict(&mut search.candidates.iter_mut().collect::<Vec<_>>())?;
+        search.fit(EARTHQUAKE_ROUNDS)?;
+    } else {
+        search.fit(FIRST_ROUNDS)?;
+        if is_open {
+            search.keep_delays_if_earned()?;
+        }
+        if settings.prior.bodies == Some(true) {
+            search.add_bodies();
+        }
+        search.fit(ROUNDS)?;
     }
-    if bodies {
-        search.add_bodies();
+    let (leader, shares) = (search.leading(), search.shares());
+    if !has_events && plan.fitted_picks().count() > LARGE[0] && search.leader().cost.is_finite() {
+        search.refine(subset(many()), &shares, is_open && super::tries_delays(plan, noise))?;
     }
-    search.fit(ROUNDS)?;
-    search.finish(noise.robust)
+    let families = search.candidates.iter().zip(shares).map(|(candidate, share)| search.family(candidate, share));
+    Ok((families.collect(), search.noise(&search.candidates[leader], noise.robust)?))
 }
 
 impl<'a> Search<'a> {
-    fn new(plan: &'a Plan, settings: &Settings, open: Open, pool: &'a dyn Pool) -> Self {
-        let gathers = Gathers::new(plan, settings, super::subset(plan, settings, MOST_PICKS, true).into_iter(), None);
-        let (noise, picks) = (&settings.noise, &plan.survey.picks);
-        let subset = Subset {
-            plan,
-            site: plan.site(),
-            levels: gathers.order.iter().map(|&pick| noise.level(picks[pick].error)).collect(),
-            gathers,
-            floor: noise.floor.unwrap_or(0.0),
-            tunes_noise: open.noise,
-            tunes_delays: open.delay_std,
-            robust: noise.robust != Some(false),
-        };
-        let level = subset.typical_level(if open.noise { 0.3 } else { 1.0 });
-        let delays = super::tries_delays(plan, noise).then(|| noise.statics_std.unwrap_or([0.3 * level; 2]));
-        let needed = plan.job.files.contacts.iter().map(|contact| contact.interface.unwrap_or(1)).max().unwrap_or(0);
-        let counts = settings.prior.interfaces.as_ref().map(Interfaces::counts).unwrap_or_default();
-        let recipe = |count: usize| Recipe::new(plan.strata[count].clone(), None, delays, level);
+    fn new(subset: Subset<'a>, settings: &Settings, classes: Vec<NoiseClass>) -> Self {
+        let (plan, noise) = (subset.plan, &settings.noise);
+        let level = subset.typical_level(&vec![if subset.open.noise { 0.3 } else { 1.0 }; subset.classes]);
+        let typical = typical_delay(level, false).max(plan.typical_station_delay());
+        let delays = super::tries_delays(plan, noise).then(|| noise.statics_std.unwrap_or([typical; 2]));
         let candidates =
-            counts.into_iter().filter(|&count| count >= needed).map(|count| Candidate::new(&subset, recipe(count)));
-        Self { candidates: candidates.collect(), subset, pool }
+            plan.families().map(|strata| Candidate::new(&subset, Recipe::new(strata.clone(), None, delays, level)));
+        Self { candidates: candidates.collect(), subset, classes }
     }
 
     /// Gives each candidate so many rounds in all, but gives up on those that fall far behind.
@@ -105,7 +137,7 @@ impl<'a> Search<'a> {
         loop {
             let best = self.score(self.leader());
             // A sharp interface is slow to fit, and must not lose to two that blur it only for want of rounds.
-            let interfaces = |candidate: &Candidate| candidate.recipe.strata.depths.len();
+            let interfaces = |candidate: &Candidate| candidate.recipe.interfaces();
             let is_simpler =
                 |c: &Candidate| c.recipe.bodies.is_none() && (1..interfaces(self.leader())).contains(&interfaces(c));
             let is_hopeless = |candidate: &Candidate| {
@@ -120,7 +152,7 @@ impl<'a> Search<'a> {
             if active.is_empty() {
                 return Ok(());
             }
-            self.subset.advance(&mut active, self.pool)?;
+            self.subset.advance(&mut active)?;
         }
     }
 
@@ -132,49 +164,74 @@ impl<'a> Search<'a> {
     /// Minus the logarithm of a candidate's weight, up to a constant.
     fn score(&self, candidate: &Candidate) -> f64 {
         // Smooth ground is no likelier than one interface. Each further interface, and any body, must earn its place.
-        let prior =
-            [if self.subset.plan.is_buried { -1.0 } else { 0.7 }, 0.0, 1.0, 2.0][candidate.recipe.strata.depths.len()];
+        let (interfaces, is_buried) = (candidate.recipe.interfaces(), self.subset.plan.lighting == Lighting::Across);
+        let prior = if interfaces > 0 {
+            interfaces as f64 - 1.0
+        } else if is_buried {
+            -1.0
+        } else {
+            0.7
+        };
         let of_bodies = match candidate.recipe.bodies {
             None => 0.0,
             Some(_) if candidate.recipe.softness > 0.0 => 1e3,
-            Some((Bodies::Slow, _)) if self.subset.plan.is_buried => 0.5,
+            Some((Bodies::Slow, _)) if is_buried => 0.5,
             Some(_) => 1.5,
         };
-        let has_spare_bodies = candidate.recipe.bodies.is_some() && !self.subset.plan.is_buried;
-        let further = (candidate.recipe.strata.depths.len().saturating_sub(1) + usize::from(has_spare_bodies)) as f64;
-        (candidate.cost + FURTHER_PART * further) / self.temperature() + prior + of_bodies
+        let has_spare_bodies = candidate.recipe.bodies.is_some() && !is_buried;
+        let further = (interfaces.saturating_sub(1) + usize::from(has_spare_bodies)) as f64;
+        (candidate.cost + knob("further", FURTHER_PART) * further) / self.temperature() + prior + of_bodies
+    }
+
+    fn leading(&self) -> usize {
+        let score = |index: usize| self.score(&self.candidates[index]);
+        (0..self.candidates.len()).min_by(|&a, &b| score(a).total_cmp(&score(b))).expect("the plan allows some family")
     }
 
     fn leader(&self) -> &Candidate {
-        let leader = self.candidates.iter().min_by(|a, b| self.score(a).total_cmp(&self.score(b)));
-        leader.expect("the plan allows some number of interfaces")
+        &self.candidates[self.leading()]
+    }
+
+    fn shares(&self) -> Vec<f64> {
+        let best = self.score(self.leader());
+        let weights: Vec<f64> = self.candidates.iter().map(|candidate| (best - self.score(candidate)).exp()).collect();
+        weights.iter().map(|weight| weight / weights.iter().sum::<f64>()).collect()
     }
 
     /// Fits the leader further with its delays and without, and takes them from every candidate unless they win.
     fn keep_delays_if_earned(&mut self) -> Result<()> {
-        let twin = |candidate: &Candidate, delays: bool| {
-            let recipe = Recipe { delays: candidate.recipe.delays.filter(|_| delays), ..candidate.recipe.clone() };
-            let mut twin = candidate.variant(&self.subset, recipe, |_| true);
-            (twin.rounds, twin.cost) = (candidate.rounds, candidate.cost);
-            twin
-        };
-        if self.leader().recipe.delays.is_none() {
-            return Ok(());
-        }
         let leader = self.leader();
-        let is_slight = |std: [f64; 2]| std[0].max(std[1]) < 0.2 * leader.recipe.noise;
-        if leader.recipe.delays.is_some_and(is_slight) {
-            self.candidates = self.candidates.iter().map(|candidate| twin(candidate, false)).collect();
-            return Ok(());
+        let Some(delays) = leader.recipe.delays else { return Ok(()) };
+        if !has_slight_delays(leader) {
+            let [mut with, mut without] = [Some(delays), None].map(|delays| leader.twin(&self.subset, delays));
+            for _ in 0..3 {
+                self.subset.advance(&mut [&mut with, &mut without])?;
+            }
+            // Two fits differ by a few nats by chance, so delays must add twice what they would at one linearisation.
+            if without.cost >= with.cost + 2.0 * DELAY_EVIDENCE {
+                return Ok(());
+            }
         }
-        let [mut with, mut without] = [true, false].map(|delays| twin(self.leader(), delays));
-        for _ in 0..3 {
-            self.subset.advance(&mut [&mut with, &mut without], self.pool)?;
+        self.candidates = self.candidates.iter().map(|candidate| candidate.twin(&self.subset, None)).collect();
+        Ok(())
+    }
+
+    /// Tunes the families that count on a larger subset, which shows finer ground, and delays that the first could not.
+    fn refine(&mut self, subset: Subset<'a>, shares: &[f64], tries_delays: bool) -> Result<()> {
+        let leader = self.leading();
+        for candidate in &mut self.candidates {
+            let fresh = tries_delays.then_some([typical_delay(candidate.recipe.noise, false); 2]);
+            *candidate = candidate.twin(&subset, candidate.recipe.delays.or(fresh));
         }
-        // Two fits differ by a few nats by chance, so delays must add twice what they would at one linearisation.
-        if without.cost < with.cost + 2.0 * DELAY_EVIDENCE {
-            self.candidates = self.candidates.iter().map(|candidate| twin(candidate, false)).collect();
+        let counting = self.candidates.iter_mut().zip(shares).filter(|(_, share)| **share >= SLIGHT);
+        let mut counting: Vec<&mut Candidate> = counting.map(|(candidate, _)| candidate).collect();
+        for _ in 0..knob("large", LARGE_ROUNDS as f64) as usize {
+            subset.advance(&mut counting)?;
         }
+        if tries_delays && has_slight_delays(&self.candidates[leader]) {
+            self.candidates[leader] = self.candidates[leader].twin(&subset, None);
+        }
+        self.subset = subset;
         Ok(())
     }
 
@@ -187,40 +244,48 @@ impl<'a> Search<'a> {
         };
         for base in self.candidates.iter().filter(is_base) {
             for (kind, contrast) in [(Bodies::Slow, 0.6), (Bodies::Fast, 1.6)] {
-                let bodies = Some((kind, contrast * base.ray_velocity()));
+                let bodies = Some((kind, contrast * base.ray_velocity));
                 let recipe = Recipe::new(base.recipe.strata.clone(), bodies, base.recipe.delays, base.recipe.noise);
                 // The patches have drawn any body as best they could, and must now leave it to the bodies.
                 let mut candidate = base.variant(&self.subset, recipe, |name| !name.contains("patches"));
-                candidate.noise *= 1.5;
+                candidate.noise.iter_mut().for_each(|noise| *noise *= 1.5);
                 added.push(candidate);
             }
         }
         self.candidates.extend(added);
     }
 
-    fn finish(self, robust: Option<bool>) -> Result<(Vec<Family>, Noise)> {
-        let (leader, subset) = (self.leader(), &self.subset);
+    fn noise(&self, leader: &Candidate, robust: Option<bool>) -> Result<Noise> {
         if !leader.cost.is_finite() {
             return Err(Error::input(
                 "no layers could be fitted to these picks; set noise.sigma, prior.std and prior.length",
             ));
         }
-        let residuals = leader.standardised(subset);
+        let mut predicted = None;
+        if leader.walk.predicted.is_empty() {
+            let twin = predicted.insert(leader.twin(&self.subset, leader.recipe.delays));
+            self.subset.predict(&mut [twin])?;
+        }
+        let residuals = predicted.as_ref().unwrap_or(leader).standardised(&self.subset);
         let blunders = robust::has_blunders(&residuals);
         // Without the robust likelihood, the noise level has to answer for the tails too.
-        let plain =
-            steinray_common::dense::dot(&residuals, &residuals) / (residuals.len() as f64 - leader.determined).max(1.0);
-        let stays_robust = robust.unwrap_or(blunders);
-        let factor = leader.noise * if stays_robust { 1.0 } else { plain.sqrt().clamp(1.0, 3.0) };
-        let noise = Noise { factor, delay_std: leader.recipe.delays, blunders };
-
-        let weight = |candidate: &Candidate| (self.score(leader) - self.score(candidate)).exp();
-        let total: f64 = self.candidates.iter().map(weight).sum();
-        let family = |candidate: &Candidate| {
-            let recipe = Recipe { floor: candidate.ray_floor(&subset.site), ..candidate.recipe.clone() };
-            let Candidate { recipe, x: mode, uncertainty, .. } = candidate.variant(subset, recipe, |_| true);
-            Family { recipe, share: weight(candidate) / total, mode, uncertainty }
-        };
-        Ok((self.candidates.iter().map(family).collect(), noise))
+        let plain = dot(&residuals, &residuals) / (residuals.len() as f64 * leader.freedom).max(1.0);
+        let tails = if robust.unwrap_or(blunders) { 1.0 } else { plain.sqrt().clamp(1.0, 3.0) };
+        let scaled =
+            |(class, factor): (&NoiseClass, &f64)| NoiseClass { scale: factor / leader.noise[0], ..class.clone() };
+        let classes = self.classes.iter().zip(&leader.noise).map(scaled).collect();
+        Ok(Noise { factor: leader.noise[0] * tails, classes, delay_std: leader.recipe.delays, blunders })
     }
+
+    /// With the ground that the search could not see: below the rays, and in blind zones.
+    fn family(&self, candidate: &Candidate, share: f64) -> Family {
+        let floor = candidate.ray_floor(self.subset.commission.outline.site());
+        let recipe = Recipe { floor, blind_zones: knob("blind", 1.0) > 0.0, ..candidate.recipe.clone() };
+        let Candidate { recipe, walk, uncertainty, .. } = candidate.variant(&self.subset, recipe, |_| true);
+        Family { recipe, share, mode: walk.x, uncertainty }
+    }
+}
+
+fn has_slight_delays(candidate: &Candidate) -> bool {
+    candidate.recipe.delays.is_some_and(|std| std[0].max(std[1]) < 0.2 * candidate.recipe.noise)
 }

@@ -2,15 +2,7 @@
 
 use faer::Mat;
 use steinray_common::dense::Cholesky;
-
-/// What one linearisation says of a group of unknowns whose prior is standard normal.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Support {
-    /// How many of them the picks determine.
-    pub determined: f64,
-    /// The sum of their squares at the optimum. At the best strength it equals `determined`.
-    pub squares: f64,
-}
+use steinray_model::fit::Support;
 
 /// The prior on the logarithms of a field's strengths, about their typical values.
 pub(super) struct Hyperprior {

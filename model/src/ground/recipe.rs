@@ -1,0 +1,133 @@
+//! A layered model put together from its parts.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use steinray_common::grid::Z;
+use steinray_common::structure;
+use steinray_common::survey::{Phase, bounds};
+
+use super::bodies::Bodies;
+use super::grid_error::GridError;
+use super::layer::Layer;
+use super::logs::Logs;
+use super::unit::{Unit, Variability};
+use super::unseen::Unseen;
+use super::{Delays, Hypocentres, Lighting, Model, Part, Strata};
+use crate::study::Study;
+
+/// The grid's error in a traveltime, in noise levels.
+const GRID_ERROR: f64 = 0.3;
+
+/// However precise the picks are, it is at least this share of the time to cross a row of the top unit.
+const GRID_ERROR_IN_CELLS: f64 = 0.05;
+
+/// What the variability of a unit is multiplied by while it is kept nearly uniform.
+const UNIFORM: f64 = 0.25;
+
+/// All that sets one family's model apart from another's, given the study.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Recipe {
+    /// The flat layers that the priors are centred on.
+    pub strata: Strata,
+    /// With the centre of the prior on their velocity.
+    pub bodies: Option<(structure::Bodies, f64)>,
+    /// Of the bodies' edges, while they are first fitted.
+    pub softness: f64,
+    /// The units are kept nearly uniform, while the interfaces are first fitted. Rays are long in a fast unit, so its
+    /// variability would otherwise mimic a basin before the interface could sink into it.
+    pub uniform_units: bool,
+    /// The standard deviations of shot and receiver delays, in seconds.
+    pub delays: Option<[f64; 2]>,
+    /// The typical noise level of a pick, in seconds.
+    pub noise: f64,
+    /// The burial at each column below which no ray passes. Empty until that is known.
+    pub floor: Vec<f64>,
+    /// The scale of each group that the picks have chosen one for, by its name.
+    pub scales: BTreeMap<String, f64>,
+    /// Each interface has a blind zone above it. A stored recipe that does not say so has none.
+    #[serde(default)]
+    pub blind_zones: bool,
+}
+
+impl Recipe {
+    pub fn new(strata: Strata, bodies: Option<(structure::Bodies, f64)>, delays: Option<[f64; 2]>, noise: f64) -> Self {
+        let softness = if bodies.is_some() { 1.0 } else { 0.0 };
+        let uniform_units = bodies.is_none() && !strata.depths.is_empty();
+        let (floor, scales) = Default::default();
+        Self { strata, bodies, softness, uniform_units, delays, noise, floor, scales, blind_zones: false }
+    }
+
+    pub fn interfaces(&self) -> usize {
+        self.strata.depths.len()
+    }
+
+    pub fn family(&self, share: f64) -> structure::Family {
+        structure::Family { interfaces: self.interfaces(), bodies: self.bodies.map(|(kind, _)| kind), share }
+    }
+
+    pub fn model(&self, study: &Study) -> Model {
+        let (setting, site) = (&study.setting, study.site());
+        let mut parts: Vec<Box<dyn Part>> = vec![Box::new(self.unit(0, study))];
+        parts.extend((0..self.interfaces()).map(|index| Box::new(self.layer(index, study)) as Box<dyn Part>));
+        if let Some((_, velocity)) = self.bodies {
+            parts.push(Box::new(Bodies::new(site, velocity, self.softness)));
+        }
+        if !self.floor.is_empty() {
+            parts.push(Box::new(Unseen::new(site, &self.floor)));
+        }
+        if let Some(std) = self.delays {
+            parts.push(Box::new(Delays::new(setting.sensors, setting.events.len(), setting.vp_vs, &study.picks, std)));
+        }
+        let hypocentres = (!setting.events.is_empty()).then(|| Hypocentres::new(study));
+        // Origin times and station delays take up the grid's error in the times of earthquakes.
+        parts.push(match &hypocentres {
+            Some(hypocentres) => Box::new(hypocentres.clone()),
+            None => {
+                let crossing = site.grid.spacing[Z] / self.strata.units[0].velocity;
+                let std = (crate::knob("gerr", GRID_ERROR) * self.noise).max(GRID_ERROR_IN_CELLS * crossing);
+                Box::new(GridError::new(setting.offsets, &study.picks, std))
+            }
+        });
+        parts.push(Box::new(Logs::new(site, setting.logs.iter().copied())));
+
+        let mut model = Model::new(parts, &setting.domain, study.picks.ends.len());
+        (model.velocity_range, model.hypocentres) = (Some(setting.velocity_range), hypocentres);
+        model.sections = study.sections(self.interfaces());
+        for (group, _) in &mut model.groups {
+            group.scale = self.scales.get(&group.name).copied().unwrap_or(group.scale);
+            let is_held = self.uniform_units && group.tuning.as_ref().is_some_and(|tuning| tuning.is_of_unit);
+            group.scale *= if is_held { UNIFORM } else { 1.0 };
+        }
+        model
+    }
+
+    fn layer(&self, index: usize, study: &Study) -> Layer {
+        let (setting, depths) = (&study.setting, &self.strata.depths);
+        let is_own = |named: Option<usize>| named.or(self.strata.bedrock()) == Some(index);
+        let contacts = setting.contacts.iter().filter(|(named, _)| is_own(*named)).map(|(_, contact)| *contact);
+        let unit = (!setting.floating.contains(&index)).then(|| self.unit(index + 1, study));
+        let reflects = setting.phases.contains(&Phase::Reflected(index + 1));
+        let layer = Layer::new(index, study.site(), depths[index], unit, reflects).drilled(contacts.collect());
+        let top = index.checked_sub(1).map_or(0.0, |above| depths[above]);
+        // A reflection crosses all of the unit above it, and waves between wells all of every unit.
+        let is_blind = self.blind_zones && !reflects && setting.lighting == Lighting::FromAbove;
+        if is_blind { layer.with_blind_zone(top) } else { layer }
+    }
+
+    fn unit(&self, index: usize, study: &Study) -> Unit {
+        let (setting, site) = (&study.setting, study.site());
+        let typical = Variability::About(match setting.lighting {
+            Lighting::ByEarthquakes => 0.02,
+            _ if self.interfaces() == 0 => 0.04,
+            _ => 0.03,
+        });
+        let reach = if self.floor.is_empty() { f64::MAX } else { bounds(self.floor.iter().copied())[1] };
+        let (start, has_later) = (self.strata.units[index], setting.phases.iter().any(|phase| phase.is_later()));
+        let trends = [if has_later { start } else { self.strata.prior_trend(index) }, start];
+        let (name, reach) = (format!("unit {}", index + 1), reach.max(site.grid.spacing[Z]));
+        let unit =
+            Unit::new(name, site, trends, reach, setting.variability.unwrap_or(typical)).with_shear(setting.vp_vs);
+        if index == 0 { unit.about(&setting.background) } else { unit }
+    }
+}
