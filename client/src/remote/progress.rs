@@ -123,15 +123,21 @@ impl Progress {
 
     fn show_iteration(&mut self, diagnostics: &Diagnostics, time: f64) {
         let Diagnostics { iteration, iterations, stage, .. } = diagnostics;
-        let mut line = iteration_line(diagnostics);
+        let (line, mut remaining) = (iteration_line(diagnostics), None);
         match &self.pace {
             Some((paced, first, began)) if paced == stage && first < iteration && iteration < iterations => {
                 let seconds = (time - began) / (iteration - first) as f64 * (iterations - iteration) as f64;
                 let left = Duration::try_from_secs_f64(seconds.max(1.0)).unwrap_or_default();
-                line += &format!(", about {} left", HumanDuration(left));
+                remaining = Some(format!("about {} left", HumanDuration(left)));
             }
             _ => self.pace = Some((stage.clone(), *iteration, time)),
         }
+        let line = match remaining {
+            None => line,
+            Some(remaining) if self.bar.is_hidden() => format!("{line}, {remaining}"),
+            // A narrow terminal cuts off the end.
+            Some(remaining) => format!("{remaining}, {line}"),
+        };
         if self.bar.is_hidden() {
             say!("{line}");
         }
