@@ -1,7 +1,7 @@
 //! Later arrivals: a front goes down to a horizon, and a second one starts from there and comes back up.
 
 use steinray_common::geometry::Gather;
-use steinray_common::grid::{Grid, Point, X, Y};
+use steinray_common::grid::{Grid, Point, X, Y, Z};
 use steinray_common::task::SparseRows;
 
 use super::band::Band;
@@ -100,7 +100,11 @@ impl<const D: usize> Modeller<D> {
                 times.extend(gather.receivers.iter().map(|&receiver| {
                     let direct = down.seconds(gather.source, receiver);
                     if returns(&up, relief, receiver) {
-                        up.seconds(lattice.point(Quad::new(image.at)), receiver).max(direct)
+                        // No later than by going straight down and back through the slowest ground, which keeps the
+                        // time continuous as a rough horizon rises past the receiver.
+                        let height = f64::from(relief.height(Quad::new(lattice.locate(receiver))));
+                        let latest = direct + 2.0 * height * lattice.grid.spacing[Z] * medium.unit;
+                        up.seconds(lattice.point(Quad::new(image.at)), receiver).max(direct).min(latest)
                     } else {
                         direct
                     }

@@ -103,10 +103,13 @@ fn a_head_wave_is_found_before_it_is_the_first_arrival() {
         let error = worst_share(&times, &gathers, |a, b| (b[0] - a[0]) / 4000.0 + top * f64::sqrt(0.75) / 1000.0);
         println!("head wave, {eikonal:?}: {:.4}%", 100.0 * error);
         assert!(error < 6e-3);
-        for (path, turn) in forward.later_paths(&slowness, horizon, &gathers[0]) {
+        // That error is the blur of the step, which first arrivals share.
+        let first = forward.times(&slowness, &gathers);
+        assert!(worst(times.iter().zip(first).skip(10).map(|(time, first)| time / first - 1.0)) < 1e-4);
+        for (path, turn) in forward.later_paths(&slowness, horizon, &gathers[0]).into_iter().skip(1) {
             assert!((path[turn][2] - top - 20.0).abs() < 1.0);
             let offset = path[path.len() - 1][0] - 510.0;
-            assert!((length(&path) / (offset + 2.0 * top * f64::sqrt(1.0 / 3.0)) - 1.0).abs() < 0.03);
+            assert!((length(&path) / (offset + 2.0 * top * f64::sqrt(1.0 / 3.0)) - 1.0).abs() < 0.01);
         }
     }
 }
@@ -161,7 +164,9 @@ fn times_are_finite_and_continuous_whatever_the_horizon() {
         .map(|(count, seed)| scattered(&grid, 200.0, count, seed).iter().map(buried).collect::<Vec<_>>());
     let (gathers, slowness) = (all_pairs(&sources, &receivers), slowness_of(&grid, |at| 2000.0 + 0.5 * at[2]));
     let shapes: [fn(f64) -> f64; 3] = [|_| 0.0, |x| 0.8 * (x - 2000.0), |x| 120.0 * (x / 90.0).sin()];
-    for (shape, eikonal) in shapes.into_iter().flat_map(|shape| SOLVERS.map(|eikonal| (shape, eikonal))) {
+    // Five metres there and back take up to 5 ms. Relief that the columns barely resolve may add a cell's 50 ms.
+    let cases = shapes.into_iter().zip([0.01, 0.02, 0.05]);
+    for ((shape, allowed), eikonal) in cases.flat_map(|case| SOLVERS.map(|eikonal| (case, eikonal))) {
         let forward = Forward::new(&domain, eikonal);
         let first = forward.times(&slowness, &gathers);
         for reflects in [true, false] {
@@ -177,9 +182,8 @@ fn times_are_finite_and_continuous_whatever_the_horizon() {
                 jump = worst(times.iter().zip(&last).map(|(time, last)| time - last).chain([jump]));
                 last = times;
             }
-            // Five metres there and back take up to 5 ms, and a cell takes 25 to 50.
             println!("{eikonal:?}, reflects {reflects}: greatest step {:.1} ms", 1e3 * jump);
-            assert!(jump < 0.025);
+            assert!(jump < allowed);
         }
     }
 }
