@@ -8,6 +8,7 @@ import earthquakes
 import field
 import layers
 import prior_draws
+import reflections
 import salt
 import sites
 import vsp
@@ -31,6 +32,12 @@ STUDIES = {
     "hengill": earthquakes.hengill,
     "italy": earthquakes.italy,
     "many-events": earthquakes.scaling,
+    "reflections": reflections.synthetics,
+    "reflections-named": reflections.named,
+    "reflections-real": reflections.real,
+    "reflections-withheld": reflections.withheld,
+    "reflections-3d": reflections.volume,
+    "reflections-cost": reflections.cost,
     "bp": salt.bp,
     "bp-noise": salt.bp_noise,
     "salt3d": salt.salt3d,

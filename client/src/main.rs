@@ -3,6 +3,7 @@
 // These macros panic on a closed pipe; `terminal` has what to use instead.
 #![deny(clippy::print_stdout, clippy::print_stderr)]
 
+mod arrivals;
 mod calendar;
 mod commands;
 mod crs;

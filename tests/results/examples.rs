@@ -8,7 +8,7 @@ use crate::support::{outcome, repository};
 #[test]
 fn the_bundled_examples_are_current() {
     let desk = Desk::new();
-    for name in ["vsp", "refraction", "crosshole", "salt2d", "3d"] {
+    for name in ["vsp", "refraction", "crosshole", "salt2d", "reflection", "3d"] {
         desk.run(&format!("example {name}"));
         let bundled = |file: &str| fs::read(repository(&format!("examples/{name}/{file}"))).unwrap();
         for file in ["job.toml", "truth.npy"] {

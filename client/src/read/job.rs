@@ -5,14 +5,14 @@ use std::path::{Path, PathBuf};
 use steinray_common::grid::Y;
 use steinray_common::job::{Attachments, Field, Job};
 use steinray_common::picks::Vertical;
-use steinray_common::settings::{InputSettings, PickFormat, Plane, SEAFLOOR_FROM_INSTRUMENTS, VelocityUnit};
+use steinray_common::settings::{InputSettings, PickFormat, Plane, SEAFLOOR_FROM_INSTRUMENTS, Settings, VelocityUnit};
 use steinray_common::survey::Survey;
 use steinray_common::{Error, Result};
 use steinray_master::plan::ocean_bottom_instruments;
 
 use super::picks::{Reading, Surfaces};
 use super::text::load;
-use super::{grid, job_file, points, wells};
+use super::{Layers, grid, job_file, points, wells};
 
 /// `inputs` are one `.toml` job, or pick files and folders of them. The job keeps the names of its files, not their paths.
 pub fn job(inputs: &[PathBuf], overrides: &[String]) -> Result<Job> {
@@ -22,8 +22,17 @@ pub fn job(inputs: &[PathBuf], overrides: &[String]) -> Result<Job> {
         topography: load("grid.topography", of_grid.topography.as_deref(), |path| points::topography(path, &input))?,
         seafloor: load("grid.seafloor", of_grid.seafloor_file(), |path| points::seafloor(path, &input))?,
     };
+    let model = model_with_ground(&settings);
+    settings.grid.topography = model.clone().or(of_grid.topography.clone());
+    let mut reading = Reading::of_files(&paths, &mut settings, true)?;
+    if let Some(model) = model.filter(|_| reading.format == PickFormat::Rayinvr) {
+        surfaces.topography = Some(points::topography(Path::new(&model), &input)?);
+        reading.notes.push("The top of the RAYINVR model is taken as the ground (`grid.topography`).".into());
+    } else {
+        settings.grid.topography.clone_from(&of_grid.topography);
+    }
     let Reading { name, table, format, mut notes, warnings, topography, map, .. } =
-        Reading::of_files(&paths, &mut settings, true)?.completed(&mut settings, &mut surfaces)?;
+        reading.completed(&mut settings, &mut surfaces)?;
 
     for (key, points) in [("grid.topography", &surfaces.topography), ("grid.seafloor", &surfaces.seafloor)] {
         if !table.has_y && points.as_ref().is_some_and(|points| points.positions.iter().any(|point| point[Y] != 0.0)) {
@@ -61,6 +70,14 @@ pub fn job(inputs: &[PathBuf], overrides: &[String]) -> Result<Job> {
     settings.picks = Some(name.clone());
     settings.keep_file_names();
     Ok(Job { name, picks: table, settings, files, notes, warnings })
+}
+
+/// A RAYINVR model that is the start or the truth, if nothing else gives the depths that its pick file lacks.
+fn model_with_ground(Settings { input, grid, prior, validate, .. }: &Settings) -> Option<String> {
+    let ends = [(input.source_depth, &input.sources), (input.receiver_depth, &input.receivers)];
+    let is_lacking = grid.topography.is_none() && ends.iter().any(|(depth, list)| depth.is_none() && list.is_none());
+    let is_layers = |path: &&str| is_lacking && !matches!(Layers::open(Path::new(path)), Ok(None));
+    [prior.start_file(), validate.truth.as_deref()].into_iter().flatten().find(is_layers).map(String::from)
 }
 
 /// The particles of a result folder, or those that a result folder keeps of the job it started from.

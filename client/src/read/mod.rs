@@ -16,7 +16,7 @@ mod units;
 mod wells;
 mod workbook;
 
-pub use grids::grid;
+pub use grids::{Layers, grid};
 pub use job::job;
 pub use picks::picks;
 pub use points::points;

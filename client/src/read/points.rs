@@ -10,7 +10,7 @@ use steinray_common::settings::InputSettings;
 use steinray_common::survey::bounds;
 
 use super::georeference::{Georeference, MapUnit};
-use super::grids::Mesh;
+use super::grids::{Layers, Mesh};
 use super::number;
 use super::table::names::{Part, listed};
 use super::table::{Table, VERTICAL_IN_DOUBT};
@@ -49,9 +49,12 @@ pub enum Purpose {
     Ids,
 }
 
-/// Reads a list of sensors.
+/// Reads a list of sensors, or the top of a RAYINVR model.
 pub fn points(path: &Path, input: &InputSettings) -> Result<Points> {
     let text = Text::open(path)?;
+    if Layers::is_in(&text) {
+        return Ok(Points::profile(Layers::new(&text)?.boundary(0)));
+    }
     let list = List::new(&text, input, Purpose::Sensors)?;
     let heights = || list.positions.iter().map(|position| position[Z]);
     let evident = match (heights().any(|z| z < 0.0), heights().any(|z| z > 0.0)) {
@@ -67,17 +70,26 @@ pub fn points(path: &Path, input: &InputSettings) -> Result<Points> {
 
 /// Reads the ground surface. Its z is elevation unless the file says depth.
 pub fn topography(path: &Path, input: &InputSettings) -> Result<Points> {
-    let list = List::with_heights(&Text::open(path)?, input)?;
+    let text = Text::open(path)?;
+    if Layers::is_in(&text) {
+        return points(path, input);
+    }
+    let list = List::with_heights(&text, input)?;
     let vertical = list.vertical.unwrap_or(Vertical::Elevation);
     Ok(list.into_points(vertical))
 }
 
-/// Reads the seafloor, from a list or a tomo2d mesh. It lies below sea level, which settles what an unnamed z means.
+/// Reads the seafloor, from a list, a tomo2d mesh or a RAYINVR model. It lies below sea level, which settles what an
+/// unnamed z means.
 pub fn seafloor(path: &Path, input: &InputSettings) -> Result<Points> {
     let text = Text::open(path)?;
     if Mesh::is_in(&text) {
-        let unit = MapUnit { is_stated: true, is_height_stated: true, ..MapUnit::default() };
-        return Ok(Points { vertical: Vertical::Depth, has_y: false, positions: Mesh::new(&text)?.seafloor(), unit });
+        return Ok(Points::profile(Mesh::new(&text)?.seafloor()));
+    }
+    if Layers::is_in(&text) {
+        // A marine model may leave the water out.
+        let layers = Layers::new(&text)?;
+        return Ok(Points::profile(layers.boundary(layers.has_water().into())));
     }
     let list = List::with_heights(&text, input)?;
     let is_down = list.positions.iter().map(|position| position[Z]).sum::<f64>() > 0.0;
@@ -87,6 +99,12 @@ pub fn seafloor(path: &Path, input: &InputSettings) -> Result<Points> {
 }
 
 impl Points {
+    /// Depths along a line, from a model's own file.
+    fn profile(positions: Vec<[f64; 3]>) -> Self {
+        let unit = MapUnit { is_stated: true, is_height_stated: true, ..MapUnit::default() };
+        Self { vertical: Vertical::Depth, has_y: false, positions, unit }
+    }
+
     pub(super) fn level(vertical: Vertical) -> Self {
         Self { vertical, has_y: false, positions: Vec::new(), unit: MapUnit::default() }
     }

@@ -15,6 +15,7 @@ mod rerun;
 pub mod statics;
 mod summary;
 pub mod table;
+mod typical;
 pub mod units;
 
 use std::fs::File;

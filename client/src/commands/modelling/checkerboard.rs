@@ -9,6 +9,7 @@ use steinray_common::job::{Field, Job};
 use steinray_common::outcome::Outcome;
 use steinray_common::random::{Purpose, Stream};
 use steinray_common::settings::{Choice, PerAxis, PriorSettings, Settings, SolverSettings, Start};
+use steinray_common::survey::Phase;
 use steinray_common::words::length;
 use steinray_common::{Error, Result};
 
@@ -61,6 +62,7 @@ impl Checkerboard {
         } else {
             (remote::run(read::job(std::slice::from_ref(&self.input), &self.overrides)?, &self.options)?, &[][..])
         };
+        let outcome = without_reflections(outcome)?;
         let background = Ensemble::new(&outcome, outcome.statistics());
         let size = self.size(&background)?;
         let pattern = pattern(&background, size, self.amplitude);
@@ -107,6 +109,30 @@ impl Checkerboard {
         }
         Ok(size)
     }
+}
+
+/// A checkerboard has no interfaces, so nothing reflects, and every other trace records a first arrival.
+fn without_reflections(mut outcome: Outcome) -> Result<Outcome> {
+    let Outcome { job, survey, fit, .. } = &mut outcome;
+    if !survey.phases.iter().any(|phase| phase.is_later()) {
+        return Ok(outcome);
+    }
+    let keeps = |pick: usize| !matches!(survey.phase(pick), Phase::Reflected(_));
+    (0..fit.len()).for_each(|pick| job.picks.rows[survey.picks[pick].row].valid &= keeps(pick));
+    let reflections = (0..fit.len()).filter(|&pick| !keeps(pick)).count();
+    *fit = (0..fit.len()).filter(|&pick| keeps(pick)).map(|pick| fit[pick]).collect();
+    if fit.is_empty() {
+        return Err(Error::input(
+            "every pick is a reflection, and a checkerboard has no reflector; add first arrivals",
+        ));
+    }
+    *survey = survey.subset(keeps);
+    survey.phases.iter_mut().filter(|phase| phase.is_later()).for_each(|phase| *phase = Phase::First);
+    (job.settings.input.reflections, job.settings.input.refractions) = Default::default();
+    say!(
+        "note: the test is of first arrivals alone. It leaves out {reflections} reflections, and takes any refraction as a first arrival."
+    );
+    Ok(outcome)
 }
 
 /// Percent at each model node. The rows follow the ground surface, and fixed nodes are left alone.

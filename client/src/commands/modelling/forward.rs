@@ -14,7 +14,8 @@ use crate::write::table;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   steinray forward model.npy picks.csv --spacing 150 --out times.csv
-  steinray forward result new-picks.csv --out times.csv      with error bars")]
+  steinray forward result new-picks.csv --out times.csv      with error bars
+  steinray forward v.in tx.in --layers 4,5 --set input.reflections={2=1,3=2} --out times.csv")]
 pub struct Forward {
     #[command(flatten)]
     model: ModelArguments,
@@ -32,7 +33,11 @@ impl Forward {
         prepare_file(&self.out, &[&self.picks, &self.model.model])?;
         let Prediction { mean, uncertainty } = self.model.predict(&settings, &picks, &self.picks)?;
         let columns: Vec<Vec<f64>> = std::iter::once(mean).chain(uncertainty.into_iter().flatten()).collect();
-        let rows = picks.rows.iter().enumerate().map(|(k, row)| (row, table::numbers(columns.iter().map(|c| c[k]))));
-        table::picks(&self.out, &picks, &["predicted", "predicted_std", "sigma"][..columns.len()], rows)
+        let phase = |row: usize| picks.phases.get(row).map(|code| table::Cell::Text(code));
+        let cells =
+            |row: usize| columns.iter().map(|column| table::Cell::Number(column[row])).chain(phase(row)).collect();
+        let names = ["predicted", "predicted_std", "sigma"].into_iter().take(columns.len());
+        let names: Vec<&str> = names.chain(phase(0).map(|_| "phase")).collect();
+        table::picks(&self.out, &picks, &names, picks.rows.iter().enumerate().map(|(k, row)| (row, cells(k))))
     }
 }

@@ -3,6 +3,7 @@
 mod checkerboard;
 mod example;
 mod forward;
+mod later;
 mod model;
 mod synth;
 mod traveltimes;

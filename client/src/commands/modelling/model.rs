@@ -14,8 +14,10 @@ use steinray_common::words::{in_bytes, length};
 use steinray_common::{Error, Result};
 use steinray_master::plan;
 
+use super::later::{InterfaceArguments, Later, inherit_codes};
 use super::traveltimes::{Prediction, Traveltimes, ensemble_prediction};
 use crate::commands::arguments::{corridor, positive};
+use crate::read::Layers;
 use crate::{read, remote, write};
 
 /// The settings that act on a prediction. The first three say how a grid file is placed.
@@ -25,13 +27,18 @@ const KEYS: [&str; 7] =
 /// The least memory that a solve takes for each node.
 const BYTES_PER_NODE: f64 = 32.0;
 
+/// The most nodes that a RAYINVR model is sampled on.
+const MOST_SAMPLES: f64 = 5e7;
+
 #[derive(clap::Args)]
 pub struct ModelArguments {
-    /// A result folder, or a grid file in m/s with axes z, [y,] x
+    /// A result folder, a grid file in m/s with axes z, [y,] x, or a RAYINVR v.in
     pub model: PathBuf,
     /// Metres between the nodes of a grid file that does not state it: one value, or x,[y,]z
     #[arg(long, value_name = "H", value_delimiter = ',', value_parser = positive)]
     spacing: Vec<f64>,
+    #[command(flatten)]
+    interfaces: InterfaceArguments,
     /// One of solver.eikonal, solver.swap, grid.refine, grid.origin, grid.topography and the input keys
     #[arg(long = "set", value_name = "KEY=VALUE")]
     overrides: Vec<String>,
@@ -45,8 +52,15 @@ impl ModelArguments {
         let mut settings = Settings::from_toml("", &self.overrides)?;
         if self.model.is_dir() {
             // Picks are read on to the result's own plane and map.
-            let grid = write::load(&self.model)?.job.settings.grid;
-            (settings.grid.plane, settings.grid.crs) = (grid.plane, grid.crs);
+            let own = write::load(&self.model)?.job.settings;
+            inherit_codes(&mut settings.input, &own);
+            (settings.grid.plane, settings.grid.crs) = (own.grid.plane, own.grid.crs);
+            let kept = |name: &str| Some(self.model.join(name)).filter(|path| path.exists());
+            [settings.grid.topography, settings.grid.seafloor] =
+                ["topography.csv", "seafloor.csv"].map(|name| kept(name).map(|path| path.to_string_lossy().into()));
+        } else if Layers::open(&self.model)?.is_some() {
+            settings.grid.seafloor = Some(self.model.to_string_lossy().into());
+            settings.grid.topography = settings.grid.topography.or(settings.grid.seafloor.clone());
         }
         let allowed = &KEYS[if self.model.is_dir() { 3 } else { 0 }..];
         match self.keys().find(|key| !allowed.iter().any(|allowed| key.starts_with(allowed))) {
@@ -63,11 +77,16 @@ impl ModelArguments {
     pub fn predict(&self, settings: &Settings, table: &PickTable, origin: &Path) -> Result<Prediction> {
         remote::limit_threads(self.threads);
         let picks = Picks { table, origin };
+        picks.check_codes(&Settings::from_toml("", &self.overrides)?)?;
         if self.model.is_dir() { self.through_result(settings, picks) } else { self.through_grid(settings, picks) }
     }
 
     fn through_grid(&self, settings: &Settings, picks: Picks) -> Result<Prediction> {
-        let field = read::grid(&self.model, &settings.input)?.filled().map_err(in_file(&self.model))?;
+        let layers = Layers::open(&self.model)?;
+        let field = match &layers {
+            Some(layers) => self.sample(layers, settings)?,
+            None => read::grid(&self.model, &settings.input)?.filled().map_err(in_file(&self.model))?,
+        };
         let grid = self.place(&field, settings, picks.table)?;
         // A line along x needs no y, whatever y it lies at.
         let [south, north] = bounds(picks.table.rows.iter().flat_map(|row| [row.source[Y], row.receiver[Y]]));
@@ -85,10 +104,27 @@ impl ModelArguments {
         let ground = plan::ground(&survey, &grid, &topography);
         let domain = Domain { layered, refine: settings.grid.refine.unwrap_or(1), ground, ..Domain::boxed(grid) };
         picks.check(&survey, &domain)?;
-        Ok(Prediction {
-            mean: Traveltimes::new(&survey, &domain, &settings.solver).through(&field.values),
-            uncertainty: None,
-        })
+        let later = Later::new(picks.table, &settings.input, &survey, &domain, &settings.solver);
+        let (interfaces, remedy) = match &layers {
+            Some(layers) => (self.interfaces.of_layers(layers, &grid, &later)?, "check the codes, and --layers"),
+            None => (self.interfaces.of_grid(&domain, &field.values, &settings.input)?, "give each with --interface"),
+        };
+        later.check(&interfaces, remedy).map_err(in_file(&self.model))?;
+        let times = Traveltimes::new(&survey, &domain, &settings.solver).through(&field.values);
+        Ok(Prediction { mean: later.correct(times, &field.values, &interfaces), uncertainty: None })
+    }
+
+    /// A RAYINVR model on a grid of the spacing that was asked for.
+    fn sample(&self, layers: &Layers, settings: &Settings) -> Result<Field> {
+        if settings.grid.origin.is_some() {
+            return Err(Error::setting("grid.origin", "a v.in says where it lies; remove this"));
+        }
+        let given = PerAxis::Each(self.spacing.clone()).xyz();
+        let grid = layers.grid(given.or_else(|| settings.grid.spacing.as_ref()?.xyz()));
+        if grid.nodes[X] as f64 * grid.nodes[Z] as f64 > MOST_SAMPLES {
+            return Err(Error::TooLarge("that spacing makes too large a grid; give a greater one, in metres".into()));
+        }
+        Ok(Field { grid, located: true, values: layers.velocity(&grid, layers.count()) })
     }
 
     /// Where the nodes of a grid file lie.
@@ -118,8 +154,9 @@ impl ModelArguments {
     }
 
     fn through_result(&self, settings: &Settings, picks: Picks) -> Result<Prediction> {
-        if !self.spacing.is_empty() {
-            return Err(in_file(&self.model)(Error::input("a result knows its own grid; leave --spacing out")));
+        if !self.spacing.is_empty() || !self.interfaces.is_empty() {
+            let problem = "a result knows its own grid and interfaces; leave --spacing, --interface and --layers out";
+            return Err(in_file(&self.model)(Error::input(problem)));
         }
         let mut outcome = write::load(&self.model)?;
         let solver = &mut outcome.job.settings.solver;
@@ -131,7 +168,9 @@ impl ModelArguments {
         let survey = picks.survey(outcome.survey.frame)?;
         picks.check(&survey, &outcome.domain)?;
         picks.check_on_line(&outcome)?;
-        Ok(ensemble_prediction(&outcome, &survey))
+        let later = Later::new(picks.table, &settings.input, &survey, &outcome.domain, &outcome.job.settings.solver);
+        later.check_result(&outcome).map_err(in_file(&self.model))?;
+        Ok(ensemble_prediction(&outcome, &survey, &later))
     }
 }
 
@@ -148,6 +187,15 @@ struct Picks<'a> {
 impl Picks<'_> {
     fn survey(self, frame: Frame) -> Result<Survey> {
         Survey::for_prediction(self.table, frame).map_err(in_file(self.origin))
+    }
+
+    /// A code that the user names must be there, though one that comes with a result need not.
+    fn check_codes(self, Settings { input, .. }: &Settings) -> Result<()> {
+        let absent =
+            input.reflections.keys().chain(input.refractions.keys()).find(|code| !self.table.phases.contains(code));
+        let problem =
+            |code| format!("no pick has the phase `{code}`; correct `input.reflections` or `input.refractions`");
+        absent.map_or(Ok(()), |code| Err(in_file(self.origin)(Error::input(problem(code)))))
     }
 
     fn check(self, survey: &Survey, domain: &Domain) -> Result<()> {

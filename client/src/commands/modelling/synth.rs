@@ -8,6 +8,7 @@ use steinray_common::random::{Purpose, Stream};
 use steinray_common::words::duration;
 use steinray_common::{Error, Result};
 
+use super::later::add_phases;
 use super::model::ModelArguments;
 use crate::commands::arguments::{positive, prepare_file};
 use crate::read;
@@ -88,7 +89,9 @@ pub fn pairs<'a>(sources: &'a [Point], receivers: &'a [Point], max_offset: f64) 
 }
 
 pub fn write_picks(path: &Path, picks: &PickTable) -> Result<()> {
-    table::picks(path, picks, &[], picks.rows.iter().map(|row| (row, Vec::new())))
+    let phase = |row: usize| picks.phases.get(row).map(|code| table::Cell::Text(code)).into_iter().collect();
+    let columns = if picks.phases.is_empty() { &[][..] } else { &["phase"] };
+    table::picks(path, picks, columns, picks.rows.iter().enumerate().map(|(k, row)| (row, phase(k))))
 }
 
 impl Synth {
@@ -107,6 +110,7 @@ impl Synth {
             return refuse(&format!("they must make from 1 to {MAX_PICKS} pairs; change them, or --max-offset"));
         }
         let mut picks = PickTable { vertical: sources.vertical, has_y: sources.has_y, rows, ..PickTable::default() };
+        add_phases(&mut picks, &settings.input);
         prepare_file(&self.out, &[&self.sources, &self.receivers, &self.model.model])?;
         let times = self.model.predict(&settings, &picks, &both)?.mean;
         let sigma = self.noise.add(&mut picks.rows, &times, self.seed);

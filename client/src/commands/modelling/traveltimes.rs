@@ -11,6 +11,8 @@ use steinray_common::settings::{Eikonal, SolverSettings};
 use steinray_common::survey::{Survey, position_key};
 use steinray_worker::forward::Forward;
 
+use super::later::Later;
+
 /// The picks of a survey, gathered once to be timed through any number of models.
 pub struct Traveltimes {
     forward: Forward,
@@ -48,7 +50,7 @@ pub struct Prediction {
 }
 
 /// The mean and spread over particles, each with its own delays wherever a sensor stands where one stood before.
-pub fn ensemble_prediction(outcome: &Outcome, survey: &Survey) -> Prediction {
+pub fn ensemble_prediction(outcome: &Outcome, survey: &Survey, later: &Later) -> Prediction {
     let (fitted, settings) = (&outcome.survey, &outcome.job.settings);
     let known = |sensors: &[Point], before: &[Point], first: usize| -> Vec<Option<usize>> {
         let columns: HashMap<_, _> = before.iter().map(|&sensor| position_key(sensor)).zip(first..).collect();
@@ -60,9 +62,13 @@ pub fn ensemble_prediction(outcome: &Outcome, survey: &Survey) -> Prediction {
 
     let traveltimes = Traveltimes::new(survey, &outcome.domain, &settings.solver);
     let (mut count, mut mean, mut squares) = (0.0, vec![0.0; columns.len()], vec![0.0; columns.len()]);
-    for batch in outcome.particles.chunks(4 * rayon::current_num_threads()) {
-        let times: Vec<Vec<f64>> = batch.par_iter().map(|particle| traveltimes.through(&particle.velocity)).collect();
-        for (particle, times) in batch.iter().zip(times) {
+    let through = |&index: &usize| {
+        let interfaces = outcome.structures.get(index).map_or(&[][..], |structure| &structure.interfaces);
+        let velocity = &outcome.particles[index].velocity;
+        (&outcome.particles[index], later.correct(traveltimes.through(velocity), velocity, interfaces))
+    };
+    for batch in Vec::from_iter(0..outcome.particles.len()).chunks(4 * rayon::current_num_threads()) {
+        for (particle, times) in batch.par_iter().map(through).collect::<Vec<_>>() {
             count += 1.0;
             for (pick, time) in times.into_iter().enumerate() {
                 let time = time + columns[pick].iter().filter_map(|&column| particle.delays.get(column?)).sum::<f64>();

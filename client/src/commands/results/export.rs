@@ -14,6 +14,7 @@ use crate::write::export::Format;
 #[command(after_help = "Examples:
   steinray export result --out model.vtk
   steinray export result --out std.sgy --field velocity_std
+  steinray export result --out v.in
   steinray export result --out bedrock.dxf")]
 pub struct Export {
     /// A result folder
@@ -37,7 +38,7 @@ impl Export {
         let format = self.format.or(Format::of(&self.out)).ok_or_else(|| {
             let out = self.out.display();
             Error::input(format!(
-                "{out}: unknown kind of file; end its name in .vtk, .sgy, .npy, .xyz, .dxf or .csv, or give --format"
+                "{out}: unknown kind of file; end its name in .vtk, .sgy, .npy, .xyz, .dxf, .csv, .in or .smesh, or give --format"
             ))
         })?;
         let outcome = write::load(&self.result)?;
@@ -51,6 +52,12 @@ impl Export {
     /// Leaves in `dataset` what was asked for.
     fn choose(&self, format: Format, dataset: &mut Dataset) -> Result<()> {
         let refuse = |path: &Path, problem: &str| Err(Error::input(format!("{}: {problem}", path.display())));
+        if matches!(format, Format::Rayinvr | Format::Tomo2d) && (self.field.is_some() || self.interfaces) {
+            return refuse(
+                &self.out,
+                "this kind of file holds the velocity and the interfaces; leave out --field and --interfaces",
+            );
+        }
         if let Some(name) = &self.field {
             let known: Vec<&str> = dataset.fields.iter().map(|field| field.name).collect();
             if !known.contains(&&name[..]) {

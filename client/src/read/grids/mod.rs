@@ -2,6 +2,7 @@
 
 mod arrays;
 mod lattice;
+mod layers;
 mod mesh;
 mod netcdf;
 mod segy;
@@ -23,6 +24,7 @@ use super::earthquakes::velest_model;
 use super::table::VERTICAL_IN_DOUBT;
 use super::text::{self, Text};
 use super::workbook;
+pub use layers::Layers;
 pub use mesh::Mesh;
 
 /// The largest grid file that is read, in bytes, and the most nodes that one may hold.
@@ -58,6 +60,7 @@ pub fn decode(name: &str, bytes: Vec<u8>, input: &InputSettings) -> Result<Field
         _ if arrays::fits_raw(&bytes, input) => (arrays::raw(&bytes, input).map_err(named)?, None),
         _ if segy::is_in(&bytes) => (segy::read(&bytes).map_err(named)?, None),
         _ => match Text::decode(name.into(), &bytes) {
+            Ok(text) if Layers::is_in(&text) => (Layers::new(&text)?.field(), Some(1.0)),
             Ok(text) if Mesh::is_in(&text) => (Mesh::new(&text)?.field().map_err(named)?, Some(1e3)),
             Ok(text) => match velest_model(&text) {
                 Some(field) => (field, Some(1e3)),

@@ -2,6 +2,7 @@
 
 mod advice;
 mod bare;
+mod branches;
 mod columns;
 mod degrees;
 mod delay;
@@ -31,9 +32,10 @@ use steinray_common::{Error, Result};
 
 use super::earthquakes::Bulletin;
 use super::georeference::Georeference;
-use super::grids::Mesh;
+use super::grids::{Layers, Mesh};
+use super::points::{seafloor, topography};
 use super::table::Table;
-use super::text::Text;
+use super::text::{Text, load};
 use crate::terminal::say;
 pub use place::Surfaces;
 use scale::Scale;
@@ -42,8 +44,14 @@ use scale::Scale;
 pub fn picks(path: &Path, settings: &Settings) -> Result<PickTable> {
     let mut settings = settings.clone();
     settings.grid.plane.get_or_insert(Plane::Vertical);
-    let reading =
-        Reading::of_files(&[path.into()], &mut settings, false)?.completed(&mut settings, &mut Surfaces::default())?;
+    let (reading, mut surfaces) = (Reading::of_files(&[path.into()], &mut settings, false)?, Surfaces::default());
+    if reading.format == PickFormat::Rayinvr {
+        // It has no depths, so its sensors lie on the model's surfaces.
+        let (grid, input) = (&settings.grid, &settings.input);
+        surfaces.topography = load("grid.topography", grid.topography.as_deref(), |path| topography(path, input))?;
+        surfaces.seafloor = load("grid.seafloor", grid.seafloor_file(), |path| seafloor(path, input))?;
+    }
+    let reading = reading.completed(&mut settings, &mut surfaces)?;
     for warning in &reading.warnings {
         say!("warning: {warning}");
     }
@@ -65,6 +73,8 @@ pub struct Reading {
     /// Where the survey lies on the Earth, if that is known.
     pub map: Option<Georeference>,
     scale: Scale,
+    /// False for picks that are only to be timed through a model.
+    needs_times: bool,
     /// What the file says its vertical coordinate is.
     vertical: Option<Vertical>,
     /// Whether it gives that coordinate for the sources, and for the receivers.
@@ -89,6 +99,12 @@ impl Reading {
                  --set prior.start=FILE",
             ));
         }
+        if input.format.is_none() && Layers::is_in(text) {
+            return Err(text.error(
+                "this is a RAYINVR model, not picks; name it beside a tx.in, with --set grid.topography=FILE or \
+                 --set prior.start=FILE",
+            ));
+        }
         let format = input.format.unwrap_or_else(|| format::detect(text, input));
         format::check_settings(format, input)?;
         let mut reading = Self {
@@ -101,6 +117,7 @@ impl Reading {
             topography: Vec::new(),
             map: None,
             scale: Scale::new(text),
+            needs_times,
             vertical: None,
             has_z: [false; 2],
             by_id: [false; 2],
@@ -140,7 +157,8 @@ impl Reading {
         if self.is_network {
             return self.put_on_map(settings, surfaces).map(|()| self);
         }
-        self.choose_phases(&settings.input)?;
+        let first = self.choose_phases(&settings.input)?;
+        self.name_refractions(&first, settings);
         self.put_on_map(settings, surfaces)?;
         self.choose_plane(settings);
         if settings.grid.plane != Some(Plane::Horizontal) {

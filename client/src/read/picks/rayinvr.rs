@@ -4,6 +4,7 @@ use steinray_common::Result;
 use steinray_common::settings::{InputSettings, LengthUnit, TimeUnit};
 
 use super::Reading;
+use super::phases::names_later_phases;
 use crate::read::number::{self, whole};
 use crate::read::text::{Record, Text};
 
@@ -54,7 +55,7 @@ pub fn read(text: &Text, input: &InputSettings, has_topography: bool, reading: &
 
     // Everything that is lacking is asked for at once.
     let mut needs = Vec::new();
-    if input.phases.is_none() && !reading.has_one_phase() {
+    if input.phases.is_none() && !names_later_phases(input) && !reading.has_one_phase() {
         needs.push(reading.ask_for_phases());
     }
     let lacks = |depth: bool, list: &Option<String>| !depth && list.is_none() && !has_topography;
@@ -62,7 +63,8 @@ pub fn read(text: &Text, input: &InputSettings, has_topography: bool, reading: &
         needs.push(
             "give the depths, which the format lacks: --set input.source_depth=0 --set input.receiver_depth=0 on \
              flat ground. Each takes metres, or \"seafloor\" together with `grid.seafloor` (ocean-bottom instruments \
-             are the file's shots); or `input.sources` and `input.receivers` name lists of x and depth"
+             are the file's shots); or `input.sources` and `input.receivers` name lists of x and depth; or \
+             `grid.topography` names the v.in on whose top they lie"
                 .into(),
         );
     }

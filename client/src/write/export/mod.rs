@@ -1,5 +1,6 @@
 //! A result in other programs' formats, in the survey's own coordinates.
 
+mod crustal;
 pub mod csv;
 mod dxf;
 mod segy;
@@ -31,6 +32,10 @@ pub enum Format {
     Dxf,
     /// The interfaces and their intervals, as a table (.csv)
     Csv,
+    /// A RAYINVR model, with each interface a boundary (v.in)
+    Rayinvr,
+    /// A tomo2d mesh, with a reflector file beside it for each interface (.smesh)
+    Tomo2d,
 }
 
 impl Format {
@@ -42,6 +47,8 @@ impl Format {
             "xyz" | "txt" => Some(Self::Xyz),
             "dxf" => Some(Self::Dxf),
             "csv" => Some(Self::Csv),
+            "in" => Some(Self::Rayinvr),
+            "smesh" => Some(Self::Tomo2d),
             _ => None,
         }
     }
@@ -59,6 +66,8 @@ impl Format {
             Self::Vtk => vtk::grid(path, dataset),
             Self::Segy => segy::write(path, outcome, &fields[0]),
             Self::Npy => arrays::npy(path, &outcome.domain.model_grid(), &fields[0].values),
+            Self::Rayinvr => return crustal::rayinvr(path, outcome),
+            Self::Tomo2d => return crustal::tomo2d(path, outcome),
             Self::Xyz => xyz(path, outcome, fields),
             Self::Dxf => dxf::write(path, dataset),
             Self::Csv => csv::surfaces(path, dataset),

@@ -22,7 +22,8 @@ fn residual((pick, fit): &Row) -> f64 {
     pick.time - fit.predicted
 }
 
-pub fn panels(outcome: &Outcome) -> Vec<Panel> {
+/// `by_phase` stands in for the traveltime curves of a survey with later arrivals.
+pub fn panels(outcome: &Outcome, by_phase: Option<Plot>) -> Vec<Panel> {
     let (survey, shown) = (&outcome.survey, Shown::of(&outcome.job));
     let rows: Vec<Row> = survey.picks.iter().zip(&outcome.fit).filter(|row| residual(row).is_finite()).collect();
     if rows.is_empty() {
@@ -44,7 +45,7 @@ pub fn panels(outcome: &Outcome) -> Vec<Panel> {
         Panel::still(
             "traveltimes",
             "The picks of up to twelve sources, and the times that the model predicts for them.",
-            Figure::of([curves(survey, &ends, &rows, shown)]),
+            Figure::of([by_phase.unwrap_or_else(|| curves(survey, &ends, &rows, shown))]),
         ),
         Panel::still(
             "misfit",
@@ -196,7 +197,10 @@ fn matrix([sources, receivers]: &[End; 2], rows: &[Row], residuals: Axis) -> Plo
     let mut plot = Plot::new("Each pick's residual", receivers.axis.clone(), sources.axis.clone(), size);
     let room = (size[0] / receivers.places.len() as f64).min(size[1] / sources.places.len() as f64);
     let mut shades = vec![Vec::new(); SHADES];
-    for row in rows {
+    // A trace with several phases has room for one dot, which shows the worst of them.
+    let (mut rows, mut drawn) = (rows.to_vec(), std::collections::HashSet::new());
+    rows.sort_by(|a, b| residual(b).abs().total_cmp(&residual(a).abs()));
+    for row in rows.iter().filter(|row| drawn.insert((row.0.source, row.0.receiver))) {
         let shade = ((residuals.share(residual(row)) * SHADES as f64) as usize).min(SHADES - 1);
         shades[shade].push([receivers.places[row.0.receiver], sources.places[row.0.source]]);
     }

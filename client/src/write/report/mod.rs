@@ -1,6 +1,6 @@
 //! report.html: one offline page that says how far a result can be trusted, and shows it.
 
-mod boreholes;
+pub mod boreholes;
 mod convergence;
 mod first_model;
 mod fit;
@@ -8,6 +8,7 @@ mod interpretation;
 mod layered;
 pub mod map;
 mod model;
+mod phases;
 mod profiles;
 mod questions;
 mod rays;
@@ -104,15 +105,17 @@ impl<'a> Report<'a> {
     pub fn new(ensemble: &'a Ensemble<'a>) -> Self {
         let sections = Sections::new(ensemble);
         let model = model::Model::new(&sections);
+        let phases = phases::Phases::new(&model);
         let is_map = ensemble.outcome.survey.is_map();
         let questions = || Chapter::new("Questions", questions::panels(&sections, model.range));
         let chapters = vec![
             model.interpretation(),
             Chapter::new("Velocity", model.velocity()),
-            Chapter::new("Rays", model.rays()),
+            Chapter::new("Rays", model.rays(&phases)),
+            phases.chapter(),
             Chapter::new("Profiles", if is_map { Vec::new() } else { model.profiles() }),
             if is_map { model.map_questions() } else { questions() },
-            Chapter::new("Fit", fit::panels(ensemble.outcome)),
+            Chapter::new("Fit", fit::panels(ensemble.outcome, phases.traveltimes())),
             Chapter::new("Convergence", convergence::panels(ensemble.outcome)),
         ];
         Self { ensemble, chapters }

@@ -8,25 +8,27 @@ use steinray_common::grid::Point;
 use steinray_worker::forward::Forward;
 
 use super::model::Model;
+use super::phases::Phases;
 use super::section::Cut;
 use super::{Panel, thinned};
 use crate::write::figure::colour::{BLUE, Palette, Scale};
 use crate::write::figure::{Axis, Figure, Paint};
 
 impl Model<'_> {
-    pub fn rays(&self) -> Vec<Panel> {
+    pub fn rays(&self, phases: &Phases) -> Vec<Panel> {
         let sections = self.sections;
         let (cut, coverage) = (sections.middle(), &sections.ensemble.outcome.coverage);
         let most = quantile(coverage.iter().filter(|&&rays| rays > 0.0).map(|&rays| rays.into()), 0.99);
         let scale = Scale::new(Palette::Amount, Axis::logarithmic("Rays per cell", [f64::from(SEEN), most.max(3.0)]));
         let density = |cut| sections.dress(sections.painted("Ray density", cut, &scale, false, |n| coverage[n]), cut);
-        let paths = self.paths();
+        let paths = if phases.is_empty() { self.paths() } else { Vec::new() };
         let rays = |title: &str, cut: Cut| {
             let mut plot = sections.frame(title.into(), cut);
             for gather in &paths {
                 let lines = gather.iter().map(|path| path.iter().map(|&point| sections.project(cut, point)).collect());
                 plot.paths("", Paint::Line(BLUE.faint(0.4), 0.7), lines);
             }
+            phases.draw_rays(&mut plot, cut);
             sections.dress(plot, cut)
         };
         let caption =

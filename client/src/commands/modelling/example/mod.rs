@@ -7,10 +7,12 @@ use std::path::PathBuf;
 use steinray_common::domain::Domain;
 use steinray_common::grid::{Grid, X, Y};
 use steinray_common::picks::PickTable;
+use steinray_common::settings::{Eikonal, Settings, SolverSettings};
 use steinray_common::survey::{Frame, Survey};
 use steinray_common::words::significant;
 use steinray_common::{Error, Result};
 
+use super::later::{Later, add_phases, under};
 use super::synth::{Noise, pairs, write_picks};
 use super::traveltimes::Traveltimes;
 use crate::terminal::say;
@@ -62,11 +64,18 @@ impl Site {
         let rows = pairs(&self.sources, &self.receivers, f64::INFINITY).collect();
         let mut table =
             PickTable { vertical: self.vertical, has_y: self.grid.nodes[Y] > 1, rows, ..PickTable::default() };
+        let input = Settings::from_toml(self.job, &[])?.input;
+        add_phases(&mut table, &input);
         let survey = Survey::for_prediction(&table, Frame::upright(self.vertical))?;
         let grid = self.grid.refined(REFINE);
         let surface = |ground: fn(f64) -> f64| (0..grid.columns()).map(|k| ground(grid.position(k)[X])).collect();
         let domain = Domain { ground: self.ground.map_or(Vec::new(), surface), ..Domain::boxed(grid) };
-        let times = Traveltimes::marched(&survey, &domain).through(&self.sampled(&grid));
+        let velocity = self.sampled(&grid);
+        let depths = |depth: fn(f64) -> f64| (0..grid.columns()).map(|k| depth(grid.position(k)[X]) as f32).collect();
+        let reflectors = Vec::from_iter(self.reflector.map(|depth| under(&grid, &velocity, depths(depth))));
+        let solver = SolverSettings { eikonal: Eikonal::FastMarching, ..SolverSettings::default() };
+        let times = Traveltimes::marched(&survey, &domain).through(&velocity);
+        let times = Later::new(&table, &input, &survey, &domain, &solver).correct(times, &velocity, &reflectors);
         Noise::Seconds(self.sigma).add(&mut table.rows, &times, 0);
         table.rows.iter_mut().for_each(|row| row.time = significant(row.time, 4));
         Ok(table)

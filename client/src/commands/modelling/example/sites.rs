@@ -13,6 +13,8 @@ pub enum Name {
     Crosshole,
     /// A salt body under a long line
     Salt2d,
+    /// A basin whose floor gives wide-angle reflections
+    Reflection,
     /// A buried channel under a grid of geophones
     #[value(name = "3d")]
     Volume,
@@ -26,6 +28,8 @@ pub struct Site {
     pub velocity: fn(Point) -> f64,
     /// The depth of the ground at each x, if it is not flat.
     pub ground: Option<fn(f64) -> f64>,
+    /// The same for an interface whose reflections are picked.
+    pub reflector: Option<fn(f64) -> f64>,
     pub vertical: Vertical,
     /// As the pick table gives them.
     pub sources: Vec<Point>,
@@ -38,7 +42,18 @@ impl Name {
     pub fn site(self) -> Site {
         let flat = |name, job, nodes, spacing, velocity, sources, receivers, sigma| {
             let grid = Grid { nodes, spacing, origin: [0.0; 3] };
-            Site { name, job, grid, velocity, ground: None, vertical: Vertical::Depth, sources, receivers, sigma }
+            Site {
+                name,
+                job,
+                grid,
+                velocity,
+                ground: None,
+                reflector: None,
+                vertical: Vertical::Depth,
+                sources,
+                receivers,
+                sigma,
+            }
         };
         let well = |x: f64, count: u32| steps(2.0, 2.0, count).map(|z| [x, 0.0, z]).collect();
         let line = |first, step, count| steps(first, step, count).map(|x| [x, 0.0, 0.0]).collect();
@@ -55,6 +70,7 @@ impl Name {
                     grid: Grid { nodes: [101, 1, 31], spacing: [1.0; 3], origin: [-3.0, 0.0, -106.0] },
                     velocity: cover_over_bedrock,
                     ground: Some(hillside),
+                    reflector: None,
                     vertical: Vertical::Elevation,
                     sources: steps(-1.0, 8.0, 13).map(on_ground).collect(),
                     receivers: steps(0.0, 2.0, 48).map(on_ground).collect(),
@@ -68,6 +84,12 @@ impl Name {
             Self::Salt2d => {
                 let (sources, receivers) = (line(125.0, 1050.0, 16), line(0.0, 250.0, 65));
                 flat("salt2d", include_str!("salt2d.toml"), [129, 1, 33], [125.0; 3], salt, sources, receivers, 0.015)
+            }
+            Self::Reflection => {
+                let (job, sources, receivers) =
+                    (include_str!("reflection.toml"), line(150.0, 1950.0, 7), line(0.0, 300.0, 41));
+                let site = flat("reflection", job, [61, 1, 33], [200.0, 1.0, 100.0], basin, sources, receivers, 0.01);
+                Site { reflector: Some(basement), ..site }
             }
             Self::Volume => {
                 let square = |first, step, count| {
@@ -118,6 +140,14 @@ fn lens_and_bed([x, _, z]: Point) -> f64 {
 fn salt([x, _, z]: Point) -> f64 {
     let outside = ((x - 8000.0) / 2600.0).hypot((z - 1500.0 - 0.08 * (x - 8000.0)) / 650.0) - 1.0;
     blend(4400.0, 1700.0 + 0.65 * z, outside / 0.15)
+}
+
+fn basement(x: f64) -> f64 {
+    1500.0 + 20e-3 * x + 450.0 * bell((x - 5500.0) / 2200.0)
+}
+
+fn basin([x, _, z]: Point) -> f64 {
+    if z < basement(x) { 2600.0 + 0.15 * z } else { 5000.0 + 0.1 * z }
 }
 
 fn channel([x, y, z]: Point) -> f64 {
