@@ -7,6 +7,7 @@ mod grids;
 mod jobs;
 mod maps;
 mod misreads;
+mod phases;
 mod rows;
 mod wells;
 

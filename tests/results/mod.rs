@@ -5,6 +5,7 @@ mod folder;
 mod interfaces;
 mod modelling;
 mod questions;
+mod reflections;
 mod statics;
 mod verdicts;
 
