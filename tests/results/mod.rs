@@ -1,5 +1,6 @@
 //! What comes after an inversion, and the commands that model picks.
 
+mod earthquakes;
 mod examples;
 mod folder;
 mod interfaces;

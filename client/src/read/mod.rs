@@ -18,5 +18,5 @@ mod workbook;
 
 pub use grids::{Layers, grid};
 pub use job::job;
-pub use picks::picks;
+pub use picks::{event_pairs, picks};
 pub use points::points;

@@ -21,8 +21,13 @@ pub struct Globe {
 impl Globe {
     /// `None` for a result that does not say where it lies, or that has no x and y.
     pub fn of(outcome: &Outcome) -> Option<Self> {
+        Self::of_sensors(outcome).filter(|_| !outcome.domain.layered)
+    }
+
+    /// The same for its sensors and earthquakes, which have an x and a y even where the model has none.
+    pub fn of_sensors(outcome: &Outcome) -> Option<Self> {
         let map = System::of_grid(&outcome.job.settings).ok()??;
-        (outcome.job.picks.has_y && !outcome.domain.layered).then(|| Self { map, degrees: System::wgs84() })
+        outcome.job.picks.has_y.then(|| Self { map, degrees: System::wgs84() })
     }
 
     /// The longitude and latitude of a position on the map, to about a millimetre.

@@ -8,6 +8,7 @@ use steinray_common::dataset::{Dataset, Table};
 use steinray_common::dense::mean_and_std;
 use steinray_common::outcome::{Fit, Outcome};
 
+use super::events;
 use super::export::csv::surfaces;
 use super::globe::{self, Globe};
 use super::table::{self, Cell, numbers};
@@ -34,7 +35,10 @@ pub fn write(folder: &Path, dataset: &Dataset) -> Result<()> {
     if !dataset.surfaces.is_empty() {
         surfaces(&folder.join("interfaces.csv"), dataset)?;
     }
-    dataset.tables.iter().try_for_each(|Table { name, columns, .. }| {
+    dataset.tables.iter().try_for_each(|whole @ Table { name, columns, .. }| {
+        if *name == events::TABLE {
+            return events::write(folder, outcome, whole);
+        }
         let rows = (0..columns[0].values.len()).map(|row| numbers(columns.iter().map(|column| column.values[row])));
         let header: Vec<&str> = columns.iter().map(|column| column.name).collect();
         table::write(&folder.join(name).with_extension("csv"), &header, rows)
@@ -59,7 +63,7 @@ fn dropped(path: &Path, outcome: &Outcome) -> Result<()> {
 }
 
 /// Writes some of the job's rows, by index, with further `columns`. After those come the row's file if there are
-/// several, and its ends in degrees if the survey is on the globe.
+/// several, its ends in degrees if the survey is on the globe, and its phase, event and station if it has them.
 fn picks<'a>(
     path: &Path,
     outcome: &'a Outcome,
@@ -71,11 +75,13 @@ fn picks<'a>(
     columns.extend(
         globe.iter().flat_map(|_| ["source_longitude", "source_latitude", "receiver_longitude", "receiver_latitude"]),
     );
+    columns.extend(table::labels(picks).map(|(name, _)| name));
     let rows = rows.map(|(index, mut cells)| {
         let row = &picks.rows[index];
         cells.extend((!picks.files.is_empty()).then(|| Cell::Text(picks.file(index).unwrap_or_default())));
         cells
             .extend(numbers([row.source, row.receiver].into_iter().flat_map(|end| globe::values(globe.as_ref(), end))));
+        cells.extend(table::labels(picks).map(|(_, names)| Cell::Text(&names[index])));
         (row, cells)
     });
     table::picks(path, picks, &columns, rows)
@@ -94,13 +100,29 @@ pub fn sensors(outcome: &Outcome) -> Vec<(&'static str, [f64; 3])> {
 }
 
 fn delays(path: &Path, outcome: &Outcome) -> Result<()> {
-    let (sensors, picks) = (sensors(outcome), &outcome.job.picks);
-    let header = [vec!["kind".into()], table::position_header(picks, ""), vec!["delay".into(), "delay_std".into()]];
-    let rows = sensors.iter().enumerate().map(|(index, &(kind, position))| {
+    let (sensors, Outcome { survey, structures, .. }, picks) = (sensors(outcome), outcome, &outcome.job.picks);
+    let mut stations = vec![""; sensors.len()];
+    for pick in survey.picks.iter().rev() {
+        stations[survey.sources.len() + pick.receiver] = picks.station(pick.row).unwrap_or_default();
+    }
+    let has_shear = !structures.is_empty() && structures.iter().all(|each| !each.shear_delays.is_empty());
+    let mut header = [vec!["kind".into()], table::position_header(picks, "")].concat();
+    header.extend(["delay", "delay_std"].map(String::from));
+    header.extend(["s_delay", "s_delay_std"].map(String::from).into_iter().filter(|_| has_shear));
+    header.extend((!picks.stations.is_empty()).then(|| "station".into()));
+    // An earthquake has an origin time instead of a delay.
+    let rows = sensors.iter().enumerate().skip(survey.events.len()).map(|(index, &(kind, position))| {
         let (mean, std) = mean_and_std(outcome.particles.iter().map(|particle| particle.delays[index]));
-        [vec![Cell::Text(kind)], numbers(table::position(picks, position).chain([mean, std]))].concat()
+        let mut cells = [vec![Cell::Text(kind)], numbers(table::position(picks, position).chain([mean, std]))].concat();
+        if has_shear {
+            let of_receiver = |receiver: usize| mean_and_std(structures.iter().map(|each| each.shear_delays[receiver]));
+            let (mean, std) = index.checked_sub(survey.sources.len()).map_or((mean, std), of_receiver);
+            cells.extend(numbers([mean, std]));
+        }
+        cells.extend((!picks.stations.is_empty()).then_some(Cell::Text(stations[index])));
+        cells
     });
-    table::write(path, &header.concat(), rows)
+    table::write(path, &header, rows)
 }
 
 /// A row for each iteration and particle. The later columns describe the ensemble, so they repeat.

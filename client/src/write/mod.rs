@@ -2,6 +2,7 @@
 
 pub mod arrays;
 pub mod ensemble;
+pub mod events;
 pub mod export;
 pub mod figure;
 mod folder;
@@ -9,6 +10,7 @@ pub mod globe;
 mod ground;
 mod lists;
 mod netcdf;
+mod quakeml;
 pub mod recovery;
 pub mod report;
 mod rerun;
@@ -65,11 +67,22 @@ pub fn load(result: &Path) -> Result<Outcome> {
         outcome.families.get(*family).is_some_and(|family| family.interfaces == interfaces.len())
             && interfaces.iter().all(|interface| interface.depth.len() == outcome.domain.model_grid().columns())
     };
+    let (survey, first) = (&outcome.survey, outcome.structures.first());
+    let has_network = |Structure { vp_vs, shear_delays, hypocentres, .. }: &Structure| {
+        [0, nodes].contains(&vp_vs.len())
+            && [0, survey.receivers.len()].contains(&shear_delays.len())
+            && hypocentres.len() == survey.events.len()
+            && first.is_some_and(|it| (it.vp_vs.len(), it.shear_delays.len()) == (vp_vs.len(), shear_delays.len()))
+    };
     let whole = outcome.fit.len() == outcome.survey.picks.len()
         && [outcome.start.len(), outcome.coverage.len()] == [nodes; 2]
         && outcome.particles.iter().all(|particle| particle.velocity.len() == nodes)
         && [0, outcome.particles.len()].contains(&outcome.structures.len())
-        && outcome.structures.iter().all(fits);
+        && outcome.structures.iter().all(fits)
+        && outcome.structures.iter().all(has_network)
+        && [0, survey.picks.len()].contains(&survey.phases.len())
+        && survey.events.len() <= first.map_or(0, |_| survey.sources.len())
+        && survey.events.iter().all(|&earthquake| earthquake < outcome.job.picks.earthquakes.len());
     if !whole || outcome.particles.is_empty() {
         return Err(Error::Damaged(format!("{}: its arrays do not fit its grid; run the job again", path.display())));
     }

@@ -22,6 +22,7 @@ const CRS: &str = "crs";
 pub fn result(path: &Path, dataset: &Dataset) -> Result<()> {
     let (globe, mut variables) = (Globe::of(dataset.outcome), dataset.model());
     variables.extend(globe.iter().flat_map(|globe| globe.variables(dataset.outcome)));
+    variables.extend(super::events::degrees(dataset.outcome));
     write(path, &dataset.outcome.domain.model_grid(), &variables, globe.as_ref()).map_err(Error::io(path))
 }
 

@@ -10,7 +10,7 @@ use steinray_common::outcome::{Fit, Outcome};
 use steinray_common::words::{duration, rounded};
 
 use super::lists::is_distrusted;
-use super::{folder, ground};
+use super::{events, folder, ground};
 
 const VERSION: u32 = 1;
 
@@ -75,6 +75,8 @@ pub fn write(stage: &Path, outcome: &Outcome) -> Result<()> {
         "distrusted": outcome.fit.iter().filter(|fit| is_distrusted(fit)).count(),
         "sources": survey.sources.len(),
         "receivers": survey.receivers.len(),
+        "events": survey.events.len(),
+        "events_left_out": events::left_out(outcome),
         "rms": fitted.rms,
         "chi2": fitted.chi2,
         "trusted": Misfit::trusted(outcome),
@@ -132,7 +134,7 @@ pub fn describe(outcome: &Outcome) -> String {
     }
     lines.extend(Misfit::withheld(outcome).map(describe_withheld));
     lines.extend(model_error(outcome).map(|error| format!("Model error {error:.1}%.")));
-    lines.extend(ground::describe(outcome));
+    lines.extend(events::describe(outcome).map_or_else(|| ground::describe(outcome), |sentence| vec![sentence]));
     lines.extend(outcome.warnings.iter().map(|warning| format!("warning: {warning}")));
     lines.join("\n")
 }

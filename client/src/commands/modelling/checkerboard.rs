@@ -3,6 +3,7 @@
 use std::f64::consts::PI;
 use std::path::PathBuf;
 
+use steinray_common::dataset::{fill_air, shear_layers};
 use steinray_common::dense::quantile;
 use steinray_common::grid::{X, Y, Z};
 use steinray_common::job::{Field, Job};
@@ -13,7 +14,7 @@ use steinray_common::survey::Phase;
 use steinray_common::words::length;
 use steinray_common::{Error, Result};
 
-use super::traveltimes::Traveltimes;
+use super::network::wave_times;
 use crate::commands::arguments::positive;
 use crate::terminal::{print, say};
 use crate::write::ensemble::Ensemble;
@@ -68,7 +69,7 @@ impl Checkerboard {
         let pattern = pattern(&background, size, self.amplitude);
         let invert = |pattern: Option<&[f32]>| {
             let mut job = synthetic_job(&background, pattern);
-            if !outcome.families.is_empty() {
+            if !outcome.families.is_empty() && outcome.survey.events.is_empty() {
                 take_smooth_prior(&mut job, &outcome, size, self.amplitude);
             }
             job.settings = Settings::from_toml(&job.settings.to_toml(), overrides)?;
@@ -150,11 +151,13 @@ fn pattern(background: &Ensemble, size: [f64; 3], amplitude: f64) -> Vec<f32> {
 /// The same job, but from the background model and with synthetic picks: noisy ones through the pattern, or exact
 /// ones through the background alone.
 fn synthetic_job(background: &Ensemble, pattern: Option<&[f32]>) -> Job {
-    let Outcome { job, survey, domain, fit, .. } = background.outcome;
+    let (Outcome { job, fit, .. }, survey) = (background.outcome, write::events::located(background.outcome));
     let mean = &background.statistics.mean;
     let mut truth = mean.clone();
     truth.iter_mut().zip(pattern.unwrap_or(&[])).for_each(|(velocity, percent)| *velocity *= 1.0 + percent / 100.0);
-    let times = Traveltimes::new(survey, domain, &job.settings.solver).through(&truth);
+    let vp_vs = shear_layers(background.outcome).into_iter().find(|layer| layer.name == "vp_vs");
+    let vp_vs = vp_vs.map_or(Vec::new(), |layer| fill_air(&background.grid, layer.values));
+    let times = wave_times(background.outcome, &survey, &truth, &vp_vs);
 
     let mut job = job.clone();
     let mut stream = Stream::new(job.settings.solver.seed, Purpose::Synthetic, 0, 1);
@@ -162,6 +165,9 @@ fn synthetic_job(background: &Ensemble, pattern: Option<&[f32]>) -> Job {
         let noise = pattern.map_or(0.0, |_| fit.sigma * stream.normal());
         // A time that the noise made negative would be dropped, and the survey would no longer be the same.
         job.picks.rows[pick.row].time = (time + noise).max(0.01 * time);
+        if let Some(event) = survey.event(pick) {
+            job.picks.rows[pick.row].source = survey.frame.to_user(survey.sources[event]);
+        }
     }
     job.name = format!("checkerboard of {}", job.name);
     job.files.start = Some(Field { grid: background.grid, located: true, values: mean.clone() });

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use steinray_common::Result;
 
 use super::model::ModelArguments;
+use super::network::ShearArguments;
 use super::traveltimes::Prediction;
 use crate::commands::arguments::prepare_file;
 use crate::read;
@@ -19,6 +20,8 @@ use crate::write::table;
 pub struct Forward {
     #[command(flatten)]
     model: ModelArguments,
+    #[command(flatten)]
+    shear: ShearArguments,
     /// A pick file, with or without times
     picks: PathBuf,
     /// The pick table to write, with `predicted`; for a result also `predicted_std` and `sigma`
@@ -27,17 +30,17 @@ pub struct Forward {
 }
 
 impl Forward {
-    pub fn run(self) -> Result<()> {
+    pub fn run(mut self) -> Result<()> {
         let settings = self.model.settings()?;
         let picks = read::picks(&self.picks, &settings)?;
         prepare_file(&self.out, &[&self.picks, &self.model.model])?;
-        let Prediction { mean, uncertainty } = self.model.predict(&settings, &picks, &self.picks)?;
+        let Prediction { mean, uncertainty } = self.shear.predict(&mut self.model, &settings, &picks, &self.picks)?;
         let columns: Vec<Vec<f64>> = std::iter::once(mean).chain(uncertainty.into_iter().flatten()).collect();
-        let phase = |row: usize| picks.phases.get(row).map(|code| table::Cell::Text(code));
+        let labels = |row: usize| table::labels(&picks).map(move |(_, names)| table::Cell::Text(&names[row]));
         let cells =
-            |row: usize| columns.iter().map(|column| table::Cell::Number(column[row])).chain(phase(row)).collect();
+            |row: usize| columns.iter().map(|column| table::Cell::Number(column[row])).chain(labels(row)).collect();
         let names = ["predicted", "predicted_std", "sigma"].into_iter().take(columns.len());
-        let names: Vec<&str> = names.chain(phase(0).map(|_| "phase")).collect();
+        let names: Vec<&str> = names.chain(table::labels(&picks).map(|(name, _)| name)).collect();
         table::picks(&self.out, &picks, &names, picks.rows.iter().enumerate().map(|(k, row)| (row, cells(k))))
     }
 }

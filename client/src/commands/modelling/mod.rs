@@ -5,7 +5,9 @@ mod example;
 mod forward;
 mod later;
 mod model;
+mod network;
 mod synth;
+mod synth_events;
 mod traveltimes;
 
 use steinray_common::Result;

@@ -20,9 +20,17 @@ use crate::commands::arguments::{corridor, positive};
 use crate::read::Layers;
 use crate::{read, remote, write};
 
-/// The settings that act on a prediction. The first three say how a grid file is placed.
-const KEYS: [&str; 7] =
-    ["grid.origin", "grid.spacing", "grid.topography", "grid.refine", "solver.eikonal", "solver.swap", "input."];
+/// The settings that act on a prediction. The first four say how a grid file is placed.
+const KEYS: [&str; 8] = [
+    "grid.origin",
+    "grid.spacing",
+    "grid.topography",
+    "grid.crs",
+    "grid.refine",
+    "solver.eikonal",
+    "solver.swap",
+    "input.",
+];
 
 /// The least memory that a solve takes for each node.
 const BYTES_PER_NODE: f64 = 32.0;
@@ -39,7 +47,7 @@ pub struct ModelArguments {
     spacing: Vec<f64>,
     #[command(flatten)]
     interfaces: InterfaceArguments,
-    /// One of solver.eikonal, solver.swap, grid.refine, grid.origin, grid.topography and the input keys
+    /// One of solver.eikonal, solver.swap, grid.refine, grid.origin, grid.topography, grid.crs and the input keys
     #[arg(long = "set", value_name = "KEY=VALUE")]
     overrides: Vec<String>,
     /// Threads to compute on [default: every core]
@@ -62,7 +70,7 @@ impl ModelArguments {
             settings.grid.seafloor = Some(self.model.to_string_lossy().into());
             settings.grid.topography = settings.grid.topography.or(settings.grid.seafloor.clone());
         }
-        let allowed = &KEYS[if self.model.is_dir() { 3 } else { 0 }..];
+        let allowed = &KEYS[if self.model.is_dir() { 4 } else { 0 }..];
         match self.keys().find(|key| !allowed.iter().any(|allowed| key.starts_with(allowed))) {
             Some(key) => Err(Error::setting(key, format!("has no effect here; these do: {}*", allowed.join(", ")))),
             None => Ok(settings),
@@ -73,9 +81,12 @@ impl ModelArguments {
         self.overrides.iter().filter_map(|text| Some(text.split_once('=')?.0.trim()))
     }
 
+    pub fn limit_threads(&self) {
+        remote::limit_threads(self.threads);
+    }
+
     /// `origin` is the file that `table` came from, for messages.
     pub fn predict(&self, settings: &Settings, table: &PickTable, origin: &Path) -> Result<Prediction> {
-        remote::limit_threads(self.threads);
         let picks = Picks { table, origin };
         picks.check_codes(&Settings::from_toml("", &self.overrides)?)?;
         if self.model.is_dir() { self.through_result(settings, picks) } else { self.through_grid(settings, picks) }
@@ -154,6 +165,15 @@ impl ModelArguments {
     }
 
     fn through_result(&self, settings: &Settings, picks: Picks) -> Result<Prediction> {
+        let outcome = self.result(settings)?;
+        let survey = picks.survey_of(&outcome)?;
+        let later = Later::new(picks.table, &settings.input, &survey, &outcome.domain, &outcome.job.settings.solver);
+        later.check_result(&outcome).map_err(in_file(&self.model))?;
+        Ok(ensemble_prediction(&outcome, &survey, &later))
+    }
+
+    /// The result, with the solver that was asked for.
+    pub fn result(&self, settings: &Settings) -> Result<Outcome> {
         if !self.spacing.is_empty() || !self.interfaces.is_empty() {
             let problem = "a result knows its own grid and interfaces; leave --spacing, --interface and --layers out";
             return Err(in_file(&self.model)(Error::input(problem)));
@@ -165,12 +185,7 @@ impl ModelArguments {
             solver.eikonal = settings.solver.eikonal;
         }
         outcome.domain.refine = settings.grid.refine.unwrap_or(outcome.domain.refine);
-        let survey = picks.survey(outcome.survey.frame)?;
-        picks.check(&survey, &outcome.domain)?;
-        picks.check_on_line(&outcome)?;
-        let later = Later::new(picks.table, &settings.input, &survey, &outcome.domain, &outcome.job.settings.solver);
-        later.check_result(&outcome).map_err(in_file(&self.model))?;
-        Ok(ensemble_prediction(&outcome, &survey, &later))
+        Ok(outcome)
     }
 }
 
@@ -179,14 +194,22 @@ fn in_file(path: &Path) -> impl Fn(Error) -> Error {
 }
 
 #[derive(Clone, Copy)]
-struct Picks<'a> {
-    table: &'a PickTable,
-    origin: &'a Path,
+pub struct Picks<'a> {
+    pub table: &'a PickTable,
+    pub origin: &'a Path,
 }
 
 impl Picks<'_> {
     fn survey(self, frame: Frame) -> Result<Survey> {
         Survey::for_prediction(self.table, frame).map_err(in_file(self.origin))
+    }
+
+    /// In the frame of a result, and checked to lie within it.
+    pub fn survey_of(self, outcome: &Outcome) -> Result<Survey> {
+        let survey = self.survey(outcome.survey.frame)?;
+        self.check(&survey, &outcome.domain)?;
+        self.check_on_line(outcome)?;
+        Ok(survey)
     }
 
     /// A code that the user names must be there, though one that comes with a result need not.

@@ -5,11 +5,14 @@ use std::path::{Path, PathBuf};
 use steinray_common::grid::{Point, distance};
 use steinray_common::picks::{MAX_PICKS, PickRow, PickTable};
 use steinray_common::random::{Purpose, Stream};
+use steinray_common::settings::Settings;
 use steinray_common::words::duration;
 use steinray_common::{Error, Result};
 
 use super::later::add_phases;
 use super::model::ModelArguments;
+use super::network::ShearArguments;
+use super::synth_events::{add_shear, within, write_arrivals};
 use crate::commands::arguments::{positive, prepare_file};
 use crate::read;
 use crate::terminal::say;
@@ -17,15 +20,21 @@ use crate::write::table;
 
 /// Make synthetic picks from a model, sources, receivers and a noise level
 #[derive(clap::Args)]
-#[command(after_help = "Example:
-  steinray synth model.npy --spacing 150 --sources shots.csv --receivers stations.csv --noise 5% --out picks.csv")]
+#[command(after_help = "Examples:
+  steinray synth model.npy --spacing 150 --sources shots.csv --receivers stations.csv --noise 5% --out picks.csv
+  steinray synth model.nc --vp-vs 1.75 --events catalogue.csv --receivers stations.xml --noise 0.02 --out picks.csv")]
 pub struct Synth {
     #[command(flatten)]
     model: ModelArguments,
+    #[command(flatten)]
+    shear: ShearArguments,
     /// A table of x, [y,] and depth or elevation
-    #[arg(long, value_name = "FILE")]
-    sources: PathBuf,
-    /// The same for the receivers, each of which records every source
+    #[arg(long, value_name = "FILE", required_unless_present = "events")]
+    sources: Option<PathBuf>,
+    /// Or a catalogue of earthquakes, whose picks are written with no locations
+    #[arg(long, value_name = "FILE", conflicts_with = "sources")]
+    events: Option<PathBuf>,
+    /// A table as for the sources, or with --events a station file. Each records every source
     #[arg(long, value_name = "FILE")]
     receivers: PathBuf,
     /// The standard deviation of Gaussian noise: seconds, or a percentage of the mean time such as 5%
@@ -95,26 +104,45 @@ pub fn write_picks(path: &Path, picks: &PickTable) -> Result<()> {
 }
 
 impl Synth {
-    pub fn run(self) -> Result<()> {
-        let settings = self.model.settings()?;
-        let sources = read::points(&self.sources, &settings.input)?;
-        let receivers = read::points(&self.receivers, &settings.input)?;
-        let both = PathBuf::from(format!("{} and {}", self.sources.display(), self.receivers.display()));
+    /// A row for each pair of a source and a receiver. `both` names their files.
+    fn pairs(&self, sources: &Path, both: &Path, settings: &Settings) -> Result<PickTable> {
         let refuse = |problem: &str| Err(Error::input(format!("{}: {problem}", both.display())));
-        if (sources.vertical, sources.has_y) != (receivers.vertical, receivers.has_y) {
-            return refuse("their columns differ; give both x, [y,] and either depth or elevation");
-        }
-        let rows = pairs(&sources.positions, &receivers.positions, self.max_offset.unwrap_or(f64::INFINITY));
-        let rows: Vec<PickRow> = rows.take(MAX_PICKS + 1).collect();
-        if rows.is_empty() || rows.len() > MAX_PICKS {
+        let max_offset = self.max_offset.unwrap_or(f64::INFINITY);
+        let picks = if self.events.is_some() {
+            within(read::event_pairs(sources, &self.receivers, settings)?, max_offset)
+        } else {
+            let sources = read::points(sources, &settings.input)?;
+            let receivers = read::points(&self.receivers, &settings.input)?;
+            if (sources.vertical, sources.has_y) != (receivers.vertical, receivers.has_y) {
+                return refuse("their columns differ; give both x, [y,] and either depth or elevation");
+            }
+            let rows = pairs(&sources.positions, &receivers.positions, max_offset).take(MAX_PICKS + 1).collect();
+            let mut picks =
+                PickTable { vertical: sources.vertical, has_y: sources.has_y, rows, ..PickTable::default() };
+            add_phases(&mut picks, &settings.input);
+            picks
+        };
+        if picks.rows.is_empty() || picks.rows.len() > MAX_PICKS {
             return refuse(&format!("they must make from 1 to {MAX_PICKS} pairs; change them, or --max-offset"));
         }
-        let mut picks = PickTable { vertical: sources.vertical, has_y: sources.has_y, rows, ..PickTable::default() };
-        add_phases(&mut picks, &settings.input);
-        prepare_file(&self.out, &[&self.sources, &self.receivers, &self.model.model])?;
-        let times = self.model.predict(&settings, &picks, &both)?.mean;
+        Ok(picks)
+    }
+
+    pub fn run(mut self) -> Result<()> {
+        let settings = self.model.settings()?;
+        let sources = self.events.clone().or(self.sources.clone()).unwrap_or_default();
+        let both = PathBuf::from(format!("{} and {}", sources.display(), self.receivers.display()));
+        let mut picks = self.pairs(&sources, &both, &settings)?;
+        if self.shear.has_shear(&self.model)? && settings.input.shear != Some(false) {
+            add_shear(&mut picks);
+        }
+        prepare_file(&self.out, &[&sources, &self.receivers, &self.model.model])?;
+        // With their names, events would lie where a result has them, and not where the catalogue does.
+        let events = std::mem::take(&mut picks.events);
+        let times = self.shear.predict(&mut self.model, &settings, &picks, &both)?.mean;
+        picks.events = events;
         let sigma = self.noise.add(&mut picks.rows, &times, self.seed);
-        write_picks(&self.out, &picks)?;
+        if self.events.is_some() { write_arrivals(&self.out, &picks) } else { write_picks(&self.out, &picks) }?;
         say!("{} picks with {} of noise are in {}", times.len(), duration(sigma), self.out.display());
         let negative = picks.rows.iter().filter(|row| row.time <= 0.0).count();
         if negative > 0 {

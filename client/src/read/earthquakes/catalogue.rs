@@ -9,7 +9,7 @@ use super::Event;
 use super::places::{Kilometres, Places};
 use super::sheet::{EVENT, Sheet, cell, event_name};
 use crate::read::table::Row;
-use crate::read::text::Text;
+use crate::read::text::{Text, excerpt};
 
 const TIME: &str = "origintime time eventtime datetime timestamp origin";
 
@@ -18,8 +18,10 @@ const SHOTS: [&str; 4] = ["shot", "explosion", "controlled explosion", "experime
 
 #[derive(Default)]
 pub struct Catalogue {
-    /// By name.
-    events: HashMap<String, Event>,
+    pub events: Vec<Event>,
+    /// The line of each, and the index of each name.
+    pub lines: Vec<usize>,
+    indices: HashMap<String, usize>,
     /// `None` if it gives no places.
     pub is_degrees: Option<bool>,
     /// What was assumed, as a sentence.
@@ -41,7 +43,7 @@ impl Catalogue {
         let places = Places::of(&sheet, &rows, input, kilometres, prefers_degrees)?;
         let [time, magnitude, fixed, kind] =
             [TIME, "magnitude mag ml mw", "fixed known", "type eventtype"].map(|names| sheet.column(names));
-        let (name, mut events) = (name_column(&sheet), HashMap::new());
+        let (name, mut events, mut indices) = (name_column(&sheet), Vec::new(), HashMap::new());
         for (index, row) in rows.iter().enumerate() {
             let place = places.as_ref().map(|places| places.positions[index]);
             let event = Event {
@@ -59,15 +61,18 @@ impl Catalogue {
             if event.is_fixed && event.place.is_none() {
                 return Err(text.error_at(row.line, "a known shot needs its place and its depth; fill them in"));
             }
-            if let Some(Event { name, .. }) = events.insert(event.name.clone(), event) {
-                return Err(text.error_at(row.line, format!("the event `{name}` is listed twice; remove one")));
+            if indices.insert(event.name.clone(), index).is_some() {
+                return Err(text
+                    .error_at(row.line, format!("the event `{}` is listed twice; remove one", excerpt(&event.name))));
             }
+            events.push(event);
         }
         let note = places.as_ref().map(|places| format!("{} {}.", text.file_name(), places.note));
-        Ok(Self { events, is_degrees: places.map(|places| places.is_degrees), note })
+        let lines = rows.iter().map(|row| row.line).collect();
+        Ok(Self { events, lines, indices, is_degrees: places.map(|places| places.is_degrees), note })
     }
 
     pub fn find(&self, name: &str) -> Option<&Event> {
-        self.events.get(event_name(name))
+        self.indices.get(event_name(name)).map(|&index| &self.events[index])
     }
 }

@@ -1,6 +1,6 @@
 //! A network's stations, and which of them a pick's label means.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use steinray_common::{Error, Result};
@@ -21,6 +21,8 @@ pub struct Stations {
 }
 
 struct Entry {
+    /// As its file has it.
+    label: String,
     network: String,
     location: String,
     /// Longitude and latitude, or x and y; and metres below sea level.
@@ -54,11 +56,28 @@ fn codes(label: &str) -> [String; 3] {
 impl Stations {
     pub(super) fn add(&mut self, label: &str, position: [f64; 3], epoch: Range<f64>, line: usize) {
         let [network, station, location] = codes(label);
-        self.entries.entry(station).or_default().push(Entry { network, location, position, epoch, line });
+        self.entries.entry(station).or_default().push(Entry {
+            label: label.into(),
+            network,
+            location,
+            position,
+            epoch,
+            line,
+        });
     }
 
     pub(super) fn is_empty(&self) -> bool {
         self.entries.is_empty()
+    }
+
+    /// A label for each station, in the order of the file.
+    pub fn labels(&self) -> Vec<String> {
+        let mut entries: Vec<(&String, &Entry)> =
+            self.entries.iter().flat_map(|(code, all)| all.iter().map(move |it| (code, it))).collect();
+        entries.sort_by_key(|(_, entry)| (entry.line, &entry.label));
+        let mut seen = HashSet::new();
+        entries.retain(|(code, entry)| seen.insert((&entry.network, *code)));
+        entries.into_iter().map(|(_, entry)| entry.label.clone()).collect()
     }
 
     /// Where a station stood at `time`, if it is listed.

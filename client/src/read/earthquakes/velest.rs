@@ -12,8 +12,8 @@ use crate::read::text::{HEAD, Record, Text, excerpt};
 /// The characters of one pick: station (4), phase, class and time (6).
 const PICK: usize = 12;
 
-/// Metres between the nodes that a layered model is sampled on, and how far they go below the last layer's top.
-const STEP: f64 = 25.0;
+/// The most nodes that a layered model is sampled on, and the metres that they go below the last layer's top.
+const MOST_NODES: f64 = 1000.0;
 const HALF_SPACE: f64 = 1000.0;
 
 pub fn is_in(text: &Text) -> bool {
@@ -115,10 +115,13 @@ pub fn model(text: &Text) -> Option<Field> {
     if !layers.is_sorted_by(|a, b| a.0 < b.0) || rest.first().is_some_and(Record::is_row) {
         return None;
     }
+    let (first, bottom) = (layers.first()?.0.min(0.0), layers.last()?.0 + HALF_SPACE);
+    let thinnest = layers.windows(2).map(|pair| pair[1].0 - pair[0].0).fold(HALF_SPACE, f64::min);
+    let step = (0.25 * thinnest).max((bottom - first) / MOST_NODES);
     // A profile that starts at 0 would hang from the ground, and these depths are below sea level.
-    let (top, bottom) = (layers.first()?.0.min(-STEP), layers.last()?.0 + HALF_SPACE);
-    let nodes = ((bottom - top) / STEP) as usize + 1;
-    let velocity = |node: usize| layers[layers[1..].partition_point(|layer| layer.0 <= top + STEP * node as f64)].1;
-    let grid = Grid { nodes: [1, 1, nodes], spacing: [STEP; 3], origin: [0.0, 0.0, top] };
+    let top = first - 0.5 * step;
+    let nodes = ((bottom - top) / step) as usize + 2;
+    let velocity = |node: usize| layers[layers[1..].partition_point(|layer| layer.0 <= top + step * node as f64)].1;
+    let grid = Grid { nodes: [1, 1, nodes], spacing: [step; 3], origin: [0.0, 0.0, top] };
     Some(Field { grid, located: true, values: (0..nodes).map(velocity).collect() })
 }

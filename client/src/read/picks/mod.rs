@@ -11,6 +11,7 @@ mod format;
 mod join;
 mod matrix;
 mod network;
+mod pairs;
 mod phases;
 mod place;
 mod plane;
@@ -37,6 +38,7 @@ use super::points::{seafloor, topography};
 use super::table::Table;
 use super::text::{Text, load};
 use crate::terminal::say;
+pub use pairs::event_pairs;
 pub use place::Surfaces;
 use scale::Scale;
 
@@ -90,6 +92,27 @@ pub struct Reading {
 }
 
 impl Reading {
+    fn empty(text: &Text, format: PickFormat, needs_times: bool) -> Self {
+        Self {
+            name: text.file_name(),
+            path: text.name.clone(),
+            table: PickTable::default(),
+            format,
+            notes: vec![format!("Read as {}.", format::describe(format))],
+            warnings: Vec::new(),
+            topography: Vec::new(),
+            map: None,
+            scale: Scale::new(text),
+            needs_times,
+            vertical: None,
+            has_z: [false; 2],
+            by_id: [false; 2],
+            phases: Vec::new(),
+            bulletin: None,
+            is_network: false,
+        }
+    }
+
     /// The rows of one file, in metres and seconds.
     pub fn new(text: &Text, settings: &Settings, needs_times: bool) -> Result<Self> {
         let input = &settings.input;
@@ -107,24 +130,7 @@ impl Reading {
         }
         let format = input.format.unwrap_or_else(|| format::detect(text, input));
         format::check_settings(format, input)?;
-        let mut reading = Self {
-            name: text.file_name(),
-            path: text.name.clone(),
-            table: PickTable::default(),
-            format,
-            notes: vec![format!("Read as {}.", format::describe(format))],
-            warnings: Vec::new(),
-            topography: Vec::new(),
-            map: None,
-            scale: Scale::new(text),
-            needs_times,
-            vertical: None,
-            has_z: [false; 2],
-            by_id: [false; 2],
-            phases: Vec::new(),
-            bulletin: None,
-            is_network: false,
-        };
+        let mut reading = Self::empty(text, format, needs_times);
         match format {
             PickFormat::Sgt => sgt::read(text, input, needs_times, &mut reading),
             PickFormat::Table => columns::read(Table::new(text, 1, input)?, input, needs_times, &mut reading),

@@ -1,5 +1,6 @@
 //! The readers on small files written out by hand.
 
+mod earthquakes;
 mod grids;
 mod picks;
 

@@ -1,7 +1,9 @@
 //! report.html: one offline page that says how far a result can be trusted, and shows it.
 
+mod arrivals;
 pub mod boreholes;
 mod convergence;
+mod events;
 mod first_model;
 mod fit;
 mod interpretation;
@@ -13,6 +15,7 @@ mod profiles;
 mod questions;
 mod rays;
 pub mod section;
+mod shear;
 mod verdict;
 
 use std::path::Path;
@@ -108,9 +111,10 @@ impl<'a> Report<'a> {
         let phases = phases::Phases::new(&model);
         let is_map = ensemble.outcome.survey.is_map();
         let questions = || Chapter::new("Questions", questions::panels(&sections, model.range));
-        let chapters = vec![
-            model.interpretation(),
+        let mut chapters = vec![
+            model.earthquakes().unwrap_or_else(|| model.interpretation()),
             Chapter::new("Velocity", model.velocity()),
+            Chapter::new("Shear", model.shear()),
             Chapter::new("Rays", model.rays(&phases)),
             phases.chapter(),
             Chapter::new("Profiles", if is_map { Vec::new() } else { model.profiles() }),
@@ -118,6 +122,16 @@ impl<'a> Report<'a> {
             Chapter::new("Fit", fit::panels(ensemble.outcome, phases.traveltimes())),
             Chapter::new("Convergence", convergence::panels(ensemble.outcome)),
         ];
+        if !sections.events.is_empty() {
+            // These speak of bedrock and of shots.
+            chapters.retain(|chapter| chapter.heading != "Questions");
+            for Chapter { panels, .. } in chapters.iter_mut().filter(|chapter| chapter.heading == "Fit") {
+                *panels = arrivals::panels(
+                    &sections,
+                    std::mem::take(panels).into_iter().find(|panel| panel.name == "misfit"),
+                );
+            }
+        }
         Self { ensemble, chapters }
     }
 

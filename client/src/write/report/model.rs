@@ -7,12 +7,15 @@ use steinray_common::grid::X;
 use steinray_master::plan::Plan;
 
 use super::section::{Cut, Sections};
+use super::shear::Shear;
 use super::{Panel, thinned};
 use crate::write::figure::colour::{Palette, Scale, WHITE};
 use crate::write::figure::{Axis, Figure, Paint, Xy};
 
 /// The most positions of a slider through a 3D model, which bounds the size of the page.
 const SLICES: usize = 60;
+/// A report on earthquakes has twice as many sliders.
+const SLICES_WITH_EVENTS: usize = 18;
 
 pub struct Model<'a> {
     pub sections: &'a Sections<'a>,
@@ -22,6 +25,7 @@ pub struct Model<'a> {
     /// The standard deviation in percent of the mean, and its colours.
     pub std: Option<(Vec<f32>, Scale)>,
     pub truth: Option<Vec<f64>>,
+    pub shear: Option<Shear>,
 }
 
 impl<'a> Model<'a> {
@@ -51,6 +55,7 @@ impl<'a> Model<'a> {
             velocity: Scale::new(Palette::Velocity, Axis::velocity("Velocity", range, ensemble.shown())),
             std,
             truth: None,
+            shear: Shear::of(ensemble),
         }
     }
 
@@ -91,7 +96,8 @@ impl<'a> Model<'a> {
         first: Cut,
         draw: impl Fn(Cut) -> Figure + Sync,
     ) -> Panel {
-        let nodes = thinned(self.sections.grid.nodes[first.axis], SLICES);
+        let most = if self.sections.events.is_empty() { SLICES } else { SLICES_WITH_EVENTS };
+        let nodes = thinned(self.sections.grid.nodes[first.axis], most);
         let shown = nodes.partition_point(|&node| node < first.node).min(nodes.len() - 1);
         let cuts = nodes.into_par_iter().map(|node| Cut { node, ..first });
         let frames = cuts.map(|cut| (self.sections.reading(cut), draw(cut))).collect();

@@ -55,7 +55,7 @@ impl Model<'_> {
     }
 
     /// Axes against depth at `place`, shaded where no ray passes.
-    fn against_depth(&self, title: &str, axis: Axis, place: Point, size: Xy) -> Plot {
+    pub fn against_depth(&self, title: &str, axis: Axis, place: Point, size: Xy) -> Plot {
         let (sections, ensemble) = (self.sections, self.sections.ensemble);
         let range = axis.range;
         let mut plot = Plot::new(title, axis, sections.axis(Z), size);

@@ -50,7 +50,7 @@ impl Model<'_> {
     /// The rays of a few gathers through the mean model.
     fn paths(&self) -> Vec<Vec<Vec<Point>>> {
         let (outcome, mean) = (self.sections.ensemble.outcome, &self.sections.ensemble.statistics.mean);
-        let (survey, solver) = (&outcome.survey, &outcome.job.settings.solver);
+        let (survey, solver) = (&*crate::write::events::located(outcome), &outcome.job.settings.solver);
         let (gathers, _) = gather_picks(survey, 0..survey.picks.len(), solver.swaps(survey));
         let slowness: Vec<f32> = mean.iter().map(|velocity| 1.0 / velocity).collect();
         let forward = Forward::new(&outcome.domain, solver.eikonal);

@@ -1,7 +1,7 @@
 //! Sections and maps of the model grid, to scale, with the ground surface and the sensors.
 
 use ndarray::{Array2, Array3, s};
-use steinray_common::dataset::{SEEN, neighbourhood_mean};
+use steinray_common::dataset::{Hypocentre, SEEN, neighbourhood_mean};
 use steinray_common::dense::quantile;
 use steinray_common::grid::{Grid, Point, X, Y, Z};
 use steinray_common::picks::Vertical;
@@ -50,6 +50,7 @@ pub struct Sections<'a> {
     pub ensemble: &'a Ensemble<'a>,
     /// The whole box, even of a layered model.
     pub grid: Grid,
+    pub events: Vec<Hypocentre<'a>>,
     /// The levels of nodes that a section shows.
     levels: usize,
     /// The index of each model node, on (z, y, x).
@@ -74,7 +75,8 @@ impl<'a> Sections<'a> {
         let strength = |(node, seen)| if domain.is_fixed(node) { 1.0 } else { FADED + (1.0 - FADED) * seen };
         let strength = soften(&soften(&seen)).into_iter().enumerate().map(strength).collect();
         let nodes = Array3::from_shape_fn([Z, Y, X].map(|axis| grid.nodes[axis]), |(z, y, x)| grid.index([x, y, z]));
-        Self { ensemble, grid: domain.grid, levels: shown_levels(ensemble), nodes, strength }
+        let events = Hypocentre::all(ensemble.outcome);
+        Self { ensemble, grid: domain.grid, events, levels: shown_levels(ensemble), nodes, strength }
     }
 
     fn is_map(&self) -> bool {
@@ -237,8 +239,10 @@ impl<'a> Sections<'a> {
     pub fn dress(&self, mut plot: Plot, cut: Cut) -> Plot {
         self.blank_air(&mut plot, cut);
         let (survey, level) = (&self.ensemble.outcome.survey, self.grid.coordinate(cut.axis, cut.node));
-        let kinds =
-            [("Receiver", Marker::Triangle, INK, &survey.receivers), ("Source", Marker::Star, RED, &survey.sources)];
+        self.mark_events(&mut plot, cut);
+        let (shots, stations) =
+            (&survey.sources[self.events.len()..], if self.events.is_empty() { "Receiver" } else { "Station" });
+        let kinds = [(stations, Marker::Triangle, INK, &survey.receivers[..]), ("Source", Marker::Star, RED, shots)];
         for (name, marker, colour, sensors) in kinds {
             let reach = if cut.axis == Z || self.dimension() < 3 { f64::INFINITY } else { self.grid.spacing[cut.axis] };
             let near: Vec<&Point> = sensors.iter().filter(|sensor| (sensor[cut.axis] - level).abs() <= reach).collect();

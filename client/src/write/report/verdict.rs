@@ -32,8 +32,12 @@ pub fn subtitle(ensemble: &Ensemble) -> String {
     format!(
         "{} from {} and {} · {}D, {} nodes · {method}",
         counted(survey.picks.len(), "pick"),
-        counted(survey.sources.len(), "source"),
-        counted(survey.receivers.len(), "receiver"),
+        match (survey.events.len(), survey.sources.len() - survey.events.len()) {
+            (0, shots) => counted(shots, "source"),
+            (events, 0) => counted(events, "earthquake"),
+            (events, shots) => format!("{}, {}", counted(events, "earthquake"), counted(shots, "shot")),
+        },
+        counted(survey.receivers.len(), if survey.events.is_empty() { "receiver" } else { "station" }),
         nodes.len(),
         nodes.join(" × ")
     )

@@ -1,5 +1,6 @@
 //! `steinray example`: a small synthetic survey with a commented job, ready to invert.
 
+mod earthquakes;
 mod sites;
 
 use std::path::PathBuf;
@@ -43,11 +44,15 @@ impl Example {
         let site = self.name.site();
         let out = self.out.unwrap_or_else(|| site.name.into());
         let [job, picks, truth] = ["job.toml", "picks.csv", "truth.npy"].map(|name| out.join(name));
-        if let Some(path) = [&job, &picks, &truth].into_iter().find(|path| path.exists() && !self.overwrite) {
+        let is_network = matches!(self.name, Name::Earthquakes);
+        let further = if is_network { earthquakes::FILES.map(|name| out.join(name)).into() } else { Vec::new() };
+        if let Some(path) =
+            [&job, &picks, &truth].into_iter().chain(&further).find(|path| path.exists() && !self.overwrite)
+        {
             return Err(Error::input(format!("{}: exists; choose another --out, or pass --overwrite", path.display())));
         }
         std::fs::create_dir_all(&out).map_err(Error::io(&out))?;
-        write_picks(&picks, &site.picks()?)?;
+        if is_network { earthquakes::write(&out, &site) } else { write_picks(&picks, &site.picks()?) }?;
         arrays::npy(&truth, &site.grid, &site.sampled(&site.grid))?;
         write::text(&job, site.job)?;
         say!("Now run: steinray invert {} --out result", job.display());

@@ -18,6 +18,8 @@ pub enum Name {
     /// A buried channel under a grid of geophones
     #[value(name = "3d")]
     Volume,
+    /// P and S picks of earthquakes under a volcano
+    Earthquakes,
 }
 
 pub struct Site {
@@ -91,6 +93,7 @@ impl Name {
                 let site = flat("reflection", job, [61, 1, 33], [200.0, 1.0, 100.0], basin, sources, receivers, 0.01);
                 Site { reflector: Some(basement), ..site }
             }
+            Self::Earthquakes => super::earthquakes::site(),
             Self::Volume => {
                 let square = |first, step, count| {
                     steps(first, step, count)
