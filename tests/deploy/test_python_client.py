@@ -67,6 +67,23 @@ def test_a_table_gives_the_command_lines_result(client: Client, binary: Path, tm
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "saved.nc"), result)
 
 
+def test_phase_codes_reach_the_master(client: Client) -> None:
+    """A reflector 100 m down in ground of 2000 m/s, and a code 3 that is given no meaning."""
+    pairs = pd.DataFrame(
+        [(shot, 0, x, 0) for shot in (0, 200, 400) for x in range(25, 400, 50)],
+        columns=["source_x", "source_depth", "receiver_x", "receiver_depth"],
+    )
+    offset = (pairs["source_x"] - pairs["receiver_x"]).abs()
+    paths = {1.0: offset, 2.0: np.hypot(offset, 200), 3.0: offset + 500}
+    table = pd.concat([pairs.assign(time=path / 2000, error=0.001, phase=code) for code, path in paths.items()])
+    settings = {"input.reflections": {2: 1}, "prior.floating": [1], "solver.particles": 4, "grid.spacing": 20}
+    with pytest.raises(steinray.InputError, match="phases 1, 3"):
+        client.submit(table, settings)
+    result = client.submit(table, settings | {"input.phases": [1]}).result()
+    assert set(result.pick.values) == set(range(48))
+    assert abs(float(result.interface_depth.sel(interface=1).interp(x=200)) - 100) < 5
+
+
 def test_arrays_in_3d_and_in_other_units(client: Client, binary: Path, tmp_path: Path) -> None:
     random = np.random.default_rng(1)
     sources, receivers = np.repeat(random.uniform(0, 100, (4, 3)), 20, axis=0), random.uniform(0, 100, (80, 3))

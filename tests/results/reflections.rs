@@ -65,7 +65,8 @@ fn reflections_are_inverted_reported_and_exported() {
         "synth model.csv --interface 300 {synth} --set input.reflections.2=1 --noise 0.004 --out picks.csv"
     ));
     let small = "--set grid.spacing=[100,30] --set grid.nodes=[16,17] --set grid.origin=[0,0] --set solver.particles=6";
-    desk.run(&format!("invert picks.csv --set input.reflections.2=1 --set prior.interfaces=1 {small} --out result"));
+    let model = "--set input.reflections.2=1 --set prior.interfaces=1 --set noise.robust=false";
+    desk.run(&format!("invert picks.csv {model} {small} --out result"));
     let result = outcome(&desk.path().join("result"));
     let depths: Vec<f64> = result.structures.iter().map(|structure| structure.interfaces[0].depth[8].into()).collect();
     assert_close(&depths, &[300.0; 6], 20.0);

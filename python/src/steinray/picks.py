@@ -13,15 +13,18 @@ from .errors import InputError
 Table = pd.DataFrame | Mapping[str, ArrayLike]
 Vertical = Literal["depth", "elevation"]
 
-COLUMNS = "source_x, [source_y,] source_depth, receiver_x, [receiver_y,] receiver_depth, time, [error], [valid]"
+COLUMNS = (
+    "source_x, [source_y,] source_depth, receiver_x, [receiver_y,] receiver_depth, time, [error], [valid], [phase]"
+)
 
 
 class Picks:
-    """First arrivals, a row each, in metres and seconds.
+    """Traveltimes, a row each, in metres and seconds.
 
     `sources` and `receivers` have the columns x, [y,] z, where z is what `vertical` says. Depths imply a flat top at 0,
     and elevations a ground surface through the sensors. `error` is a standard error for each pick, or one for all.
-    Rows whose `valid` is false or whose time is NaN are left out and counted.
+    Rows whose `valid` is false or whose time is NaN are left out and counted. `phase` is a code for each pick, such as
+    2 or "PmP", to which `input.phases`, `input.reflections` and `input.refractions` give a meaning.
     """
 
     def __init__(
@@ -33,6 +36,7 @@ class Picks:
         *,
         valid: ArrayLike | None = None,
         vertical: Vertical = "depth",
+        phase: ArrayLike | None = None,
     ) -> None:
         if vertical not in ("depth", "elevation"):
             raise InputError(f'`vertical` is "depth" or "elevation", not {vertical!r}')
@@ -52,6 +56,7 @@ class Picks:
         if not np.isin(flags, (0, 1)).all():
             raise InputError("`valid` must be true or false, or 1 or 0, in every row")
         self.valid = flags.astype(bool)
+        self.phase = None if phase is None else codes(phase, len(self))
         self.notes: list[str] = []
 
     def __len__(self) -> int:
@@ -82,10 +87,11 @@ class Picks:
             if values.shape != (columns["time"].size,):
                 raise InputError(f"`{name}` has the shape {values.shape}; give it once, with one value for each pick")
         source, receiver = (np.column_stack([columns[name] for name in end]) for end in (sources, receivers))
+        valid, phase = columns.get("valid"), table["phase"] if "phase" in found else None
         picks = cls(
-            source, receiver, columns["time"], columns.get("error"), valid=columns.get("valid"), vertical=vertical
+            source, receiver, columns["time"], columns.get("error"), valid=valid, vertical=vertical, phase=phase
         )
-        if unused := [name for name in found if name not in used]:
+        if unused := [name for name in found if name not in (*used, "phase")]:
             picks.notes.append(f"Columns of the table that were not used: {printable(', '.join(unused))}.")
         return picks
 
@@ -96,6 +102,8 @@ class Picks:
         table = pd.DataFrame(np.c_[self.sources, self.receivers], columns=names).assign(time=self.time)
         if not np.isnan(self.error).all():
             table["error"] = self.error
+        if self.phase is not None:
+            table["phase"] = self.phase
         return table.assign(valid=self.valid)
 
     def _column(self, name: str, values: ArrayLike) -> NDArray[np.float64]:
@@ -123,6 +131,14 @@ def numbers(name: str, values: ArrayLike) -> NDArray[np.float64]:
     except (TypeError, ValueError) as error:
         raise InputError(f"`{name}` must hold plain numbers: {error}") from None
     return np.where(values.mask, np.nan, floats) if isinstance(values, np.ma.MaskedArray) else floats
+
+
+def codes(values: ArrayLike, count: int) -> list[str]:
+    """Phase codes as a file would spell them. pandas makes floats of whole numbers in a column with a gap."""
+    array = np.asarray(values, dtype=object)
+    if array.shape not in ((), (count,)):
+        raise InputError(f"`phase` has the shape {array.shape}; give one code, or one for each of {count}")
+    return ["" if pd.isna(code) else str(code).strip().removesuffix(".0") for code in np.broadcast_to(array, count)]
 
 
 def positions(name: str, values: ArrayLike) -> NDArray[np.float64]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from .errors import InputError
 
@@ -12,7 +13,11 @@ PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 METRES = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048}
 
 # Of `[input]`, what means anything without a file. The master would pass over the other keys in silence.
-INPUT_KEYS = ("input.time_unit", "input.length_unit", "input.dimension")
+INPUT_KEYS = ("input.time_unit", "input.length_unit", "input.dimension", "input.phases")
+LATER_KEYS = ("input.reflections.", "input.refractions.")
+
+# Beside later phases, these names are the first arrivals of P and of S.
+FIRST_NAMES = ("", "p", "pg", "pb", "pn", "p1", "first", "s", "sg", "sb", "sn", "sh", "sv", "s1")
 
 # Values that stand in place of a file's name.
 KEYWORDS = ("fit", "instruments", "none")
@@ -22,8 +27,9 @@ class Settings:
     def __init__(self, settings: Mapping[str, object]) -> None:
         self._values = flatten(settings)
         for key in self._values:
-            if key.startswith("input.") and key not in INPUT_KEYS:
-                raise InputError(f"setting `{key}`: applies to files; of [input], arrays take {', '.join(INPUT_KEYS)}")
+            if key.startswith("input.") and key not in INPUT_KEYS and not key.startswith(LATER_KEYS):
+                taken = ", ".join([*INPUT_KEYS, *(f"{later}CODE" for later in LATER_KEYS)])
+                raise InputError(f"setting `{key}`: applies to files; of [input], arrays take {taken}")
         self.per_second = self._unit("input.time_unit", PER_SECOND)
         self.metres = self._unit("input.length_unit", METRES)
 
@@ -32,6 +38,23 @@ class Settings:
         label = self._values.setdefault(key, "attached")
         if not isinstance(label, str) or label in KEYWORDS or any(name.startswith(f"{key}.") for name in self._values):
             raise InputError(f"setting `{key}`: is given beside `{argument}=`; remove one of them")
+
+    def has_meaning(self, phases: list[str] | None) -> NDArray[np.bool_]:
+        """Which picks' codes are fitted. The master would take any other as a first arrival."""
+        later = {key.split(".", 2)[2] for key in self._values if key.startswith(LATER_KEYS)}
+        unnamed = set(phases or ()) - later
+        if "input.phases" in self._values:
+            first = {str(code) for code in np.ravel(np.asarray(self._values["input.phases"]))}
+            if absent := first - set(phases or ()):
+                raise InputError(f"setting `input.phases`: no pick has the phase {min(absent)}; correct or remove it")
+        elif not all(code.isdigit() for code in phases or ()):
+            first = {code for code in unnamed if not later or code.lower() in FIRST_NAMES}
+        elif len(unnamed) > 1:
+            listed = ", ".join(sorted(unnamed))
+            raise InputError(f"setting `input.phases`: say which of the phases {listed} are first arrivals")
+        else:
+            first = unnamed
+        return np.asarray(phases is None or np.isin(phases, [*first, *later]))
 
     def overrides(self) -> list[str]:
         return [f"{key}={toml(key, value)}" for key, value in self._values.items()]

@@ -45,6 +45,7 @@ def messages(
 ) -> Iterator[api.SubmitJobRequest]:
     for argument in attachments:
         settings.attach(KEYS[argument], argument)
+    valid = picks.valid & settings.has_meaning(picks.phase)
     yield api.SubmitJobRequest(name=name, idempotency_key=key, overrides=settings.overrides(), notes=picks.notes)
     for rows in blocks(len(picks), ROWS):
         table = api.PickTable(
@@ -53,9 +54,11 @@ def messages(
             receivers=points(picks.receivers[rows] * settings.metres),
             time=(picks.time[rows] / settings.per_second).tolist(),
             error=(picks.error[rows] / settings.per_second).tolist(),
-            valid=picks.valid[rows].tolist(),
+            valid=valid[rows].tolist(),
         )
         yield api.SubmitJobRequest(picks=table)
+        if picks.phase is not None:
+            yield api.SubmitJobRequest(labels=api.PickLabels(phase=picks.phase[rows]))
     for argument, data in attachments.items():
         if argument == "initial":
             for particle in grids.particles(argument, data, picks.vertical):
