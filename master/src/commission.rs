@@ -138,7 +138,8 @@ impl PooledRays<'_> {
                 Share::Apply => (2, picks.len()),
                 Share::Transposed(_) => (3, self.sections.ground()),
             };
-            let request = Request::Share { shares: shares.len(), interfaces: self.sections.interfaces, sweep };
+            let Sections { interfaces, rows, .. } = self.sections;
+            let request = Request::Share { shares: shares.len(), interfaces, rows, sweep };
             let mut order = Order::new(document.clone(), encode(&request), vec![length]);
             (order.array, order.kind, order.keep) = (array.clone(), kind, kind > 0);
             Task { block, slowness: self.scene.clone(), work: Work::Order(order) }

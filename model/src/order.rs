@@ -27,8 +27,8 @@ pub enum Request {
     /// Work on one particle, with all of its sources.
     Whole(Box<Errand>),
     /// For a survey too large for that: work on one of so many shares of the sources, in the task's scene, which has so
-    /// many interfaces. It is answered with one vector.
-    Share { shares: usize, interfaces: usize, sweep: Share },
+    /// many interfaces and is solved on so many rows. It is answered with one vector.
+    Share { shares: usize, interfaces: usize, rows: Option<usize>, sweep: Share },
 }
 
 #[derive(Clone, Serialize, Deserialize)]

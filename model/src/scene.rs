@@ -22,6 +22,8 @@ pub struct Sections {
     pub covers: Vec<usize>,
     pub horizons: Vec<usize>,
     pub events: usize,
+    /// As `Recipe::rows`.
+    pub rows: Option<usize>,
 }
 
 impl Sections {
@@ -31,7 +33,16 @@ impl Sections {
         };
         let (covers, horizons) = (named(&|phase| phase.floor(interfaces)), named(&Phase::horizon));
         let has_shear = phases.contains(&Phase::Shear);
-        Self { nodes: grid.count(), columns: grid.columns(), interfaces, has_shear, covers, horizons, events }
+        Self {
+            nodes: grid.count(),
+            columns: grid.columns(),
+            interfaces,
+            has_shear,
+            covers,
+            horizons,
+            events,
+            rows: None,
+        }
     }
 
     /// How many slowness fields open the scene.

@@ -110,9 +110,9 @@ impl Study {
     }
 
     /// Of the scene of a model with so many interfaces.
-    pub fn sections(&self, interfaces: usize) -> Sections {
+    pub fn sections(&self, interfaces: usize, rows: Option<usize>) -> Sections {
         let Setting { domain, phases, events, .. } = &self.setting;
-        Sections::new(domain.model_grid(), phases, interfaces, events.len())
+        Sections { rows, ..Sections::new(domain.model_grid(), phases, interfaces, events.len()) }
     }
 
     /// The earthquake that a pick belongs to.

@@ -90,7 +90,7 @@ pub(super) fn resolve(
 fn layered_schedule(solver: &mut SolverSettings, plan: &Plan) {
     let (picks, [large, largest]) = (plan.survey.picks.len(), tune::LARGE);
     // With no interface to move, the times of earthquakes are nearly linear in the ground.
-    let usual = if plan.survey.events.is_empty() { 8 } else { 5 };
+    let usual = if plan.survey.events.is_empty() { 8 } else { 4 };
     let iterations = *solver.iterations.get_or_insert(if solver.method == Method::Mcmc { 30 } else { usual });
     let cycle = *solver.cycle.get_or_insert(iterations);
     solver.tolerance.get_or_insert(0.01);
@@ -101,7 +101,7 @@ fn layered_schedule(solver: &mut SolverSettings, plan: &Plan) {
         Method::Map => solver.lead_in = None,
         Method::Svgd => {
             let particles = *solver.particles.get_or_insert(DEFAULT_PARTICLES);
-            solver.warm_up.get_or_insert(cycle - cycle / if plan.survey.events.is_empty() { 7 } else { 5 });
+            solver.warm_up.get_or_insert(cycle - cycle / if plan.survey.events.is_empty() { 7 } else { 4 });
             solver.lead_in.get_or_insert(lead_in);
             solver.initial_spread.get_or_insert(1.0);
             solver.bandwidth.get_or_insert(0.25);

@@ -69,6 +69,10 @@ impl Standing<'_> {
         };
         for batch in samples.chunks(problem.solver.batch.max(32)) {
             predicted.extend(match self.posterior {
+                // With earthquakes there is no grid error to take out, so the times at hand are the final ones.
+                Posterior::Layered(_) if !self.plan.survey.events.is_empty() => {
+                    batch.iter().map(|one| one.predicted.to_vec()).collect()
+                }
                 Posterior::Layered(layered) => {
                     layered.predict(pool, batch.iter().map(|one| (family(one), one.model.without_grid_error(one.x))))?
                 }

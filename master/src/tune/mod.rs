@@ -71,7 +71,7 @@ pub(crate) fn resolve(
     let needs_tv = prior.std == Some(Choice::NONE) && prior.tv.is_none() && prior.tikhonov + prior.sparsity == 0.0;
     if open.noise || open.std || open.length || needs_tv || (settings.noise.statics == Some(true) && open.delay_std) {
         let found = search::run(plan, settings, open, pool)?;
-        notes.extend(adopt_noise(&mut settings.noise, open, &found.noise));
+        notes.extend(adopt_noise(plan, &mut settings.noise, open, &found.noise));
         notes.extend(adopt_prior(plan, &mut settings.prior, open, &found.scales));
         if needs_tv {
             let tv = *settings.prior.tv.insert(rounded(1.0 / found.typical_step));
@@ -107,7 +107,7 @@ fn resolve_layered(
     let (open, mut notes) = set_nominal_noise(plan, settings);
     let show = &mut |family: Family, found: Noise| {
         let mut settings = settings.clone();
-        adopt_noise(&mut settings.noise, open, &found);
+        adopt_noise(plan, &mut settings.noise, open, &found);
         show(settings, family)
     };
     let (families, found) = layers::run(plan, settings, open, pool, show)?;
@@ -120,10 +120,10 @@ fn resolve_layered(
     ];
     if stated.estimated.is_empty() {
         noise.estimated = left.into_iter().filter(|(_, is_left)| *is_left).map(|(key, _)| key).collect();
-        notes.extend(adopt_noise(noise, open, &found));
+        notes.extend(adopt_noise(plan, noise, open, &found));
     } else {
         // What the job states still rules the ensemble, also where it has been edited since.
-        adopt_noise(noise, open, &found);
+        adopt_noise(plan, noise, open, &found);
         if !stated.classes.is_empty() {
             noise.classes = stated.classes;
         }
@@ -191,8 +191,8 @@ fn tries_delays(plan: &Plan, noise: &NoiseSettings) -> bool {
 }
 
 /// Writes what a search found of the noise into the settings that were open.
-fn adopt_noise(noise: &mut NoiseSettings, open: Open, found: &Noise) -> Vec<String> {
-    let mut notes = Vec::new();
+fn adopt_noise(plan: &Plan, noise: &mut NoiseSettings, open: Open, found: &Noise) -> Vec<String> {
+    let (mut notes, has_shots) = (Vec::new(), plan.survey.sources.len() > plan.survey.events.len());
     if open.noise {
         let uses_errors = noise.error_scale > Some(0.0);
         let factor = found.factor;
@@ -217,12 +217,13 @@ fn adopt_noise(noise: &mut NoiseSettings, open: Open, found: &Noise) -> Vec<Stri
     if *noise.statics.get_or_insert(found.delay_std.is_some()) {
         let std = *noise.statics_std.get_or_insert(found.delay_std.unwrap_or_default().map(rounded));
         let [shot, receiver] = std.map(duration);
+        let of_shots = if has_shots { format!("{shot} for shots and ") } else { String::new() };
         notes.push(format!(
-            "Delays are estimated, with a prior standard deviation of {shot} for shots and {receiver} for receivers."
+            "Delays are estimated, with a prior standard deviation of {of_shots}{receiver} for receivers."
         ));
     }
     if noise.robust.is_none() && *noise.robust.insert(found.blunders) {
-        notes.push("Some picks are gross outliers, so the robust likelihood is used.".into());
+        notes.push("Some picks may be gross outliers, so the robust likelihood is used.".into());
     }
     notes
 }
@@ -271,8 +272,10 @@ fn subset(plan: &Plan, settings: &Settings, most: usize, favours_near: bool) -> 
         |&pick: &usize| gather_lots[if swap { survey.picks[pick].receiver } else { survey.picks[pick].source }];
     let mut picks: Vec<usize> = (0..survey.picks.len()).filter(|&pick| !plan.withheld[pick]).collect();
     picks.sort_by(|a, b| gather_lot(a).total_cmp(&gather_lot(b)));
+    // The search for layers solves many times over, which in 3D is dear.
+    let gathers = if favours_near && survey.dimension == 3 { MOST_GATHERS / 2 } else { MOST_GATHERS };
     let in_first_gathers: usize =
-        picks.chunk_by(|a, b| gather_lot(a) == gather_lot(b)).take(MOST_GATHERS).map(<[_]>::len).sum();
+        picks.chunk_by(|a, b| gather_lot(a) == gather_lot(b)).take(gathers).map(<[_]>::len).sum();
     picks.truncate(in_first_gathers.max(most));
     let offset = |pick: usize| survey.offset(&survey.picks[pick]);
     let typical = quantile(picks.iter().map(|&pick| offset(pick)), 0.5);

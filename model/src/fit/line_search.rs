@@ -3,6 +3,9 @@
 /// The shares of the step that are tried, in turn.
 const LENGTHS: [f64; 3] = [1.0, 0.45, 0.15];
 
+/// A shorter step must promise at least this share of the objective. Rays that flip between paths change it as much.
+const SLIGHT: f64 = 0.002;
+
 pub(super) struct LineSearch {
     start: f64,
     /// The fall in the objective that the linearisation promises for the whole step.
@@ -20,10 +23,12 @@ impl LineSearch {
         Self { start, promised: (start - expected).max(1e-9), tried: 0, least: start, kept: 0.0 }
     }
 
-    /// `None` once a step has kept enough of its promise, or all have been tried.
+    /// `None` once a step has kept enough of its promise, or no shorter one is worth a solve.
     pub fn next_length(&self) -> Option<f64> {
-        let is_enough = self.tried > 0 && self.start - self.least > 0.25 * LENGTHS[self.tried - 1] * self.promised;
-        LENGTHS.get(self.tried).copied().filter(|_| !is_enough)
+        let length = *LENGTHS.get(self.tried)?;
+        let Some(last) = self.tried.checked_sub(1) else { return Some(length) };
+        let is_enough = self.start - self.least > 0.25 * LENGTHS[last] * self.promised;
+        (!is_enough && length * self.promised > crate::knob("slight", SLIGHT) * self.start).then_some(length)
     }
 
     /// Records the objective at `next_length`, and says whether it is the least so far.

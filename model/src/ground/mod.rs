@@ -276,7 +276,7 @@ impl Model {
     fn show(&self, values: &[f64], medium: &Medium<'_>) -> (Vec<f32>, Vec<f64>) {
         let slowness = &medium.slowness.values;
         let mut scene: Vec<f32> = slowness.iter().map(rounded).collect();
-        for vp_vs in &medium.vp_vs {
+        if let Some(vp_vs) = &medium.vp_vs {
             scene.extend(slowness.iter().zip(&vp_vs.values).map(|(slowness, log)| (slowness * log.exp()) as f32));
         }
         scene.extend(medium.covers.iter().flat_map(|cover| &cover.values).map(rounded));

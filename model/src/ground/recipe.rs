@@ -48,6 +48,9 @@ pub struct Recipe {
     /// Each interface has a blind zone above it. A stored recipe that does not say so has none.
     #[serde(default)]
     pub blind_zones: bool,
+    /// Times are solved on so many of the grid's rows, below which no ray is expected. `None` for all.
+    #[serde(default)]
+    pub rows: Option<usize>,
 }
 
 impl Recipe {
@@ -55,7 +58,7 @@ impl Recipe {
         let softness = if bodies.is_some() { 1.0 } else { 0.0 };
         let uniform_units = bodies.is_none() && !strata.depths.is_empty();
         let (floor, scales) = Default::default();
-        Self { strata, bodies, softness, uniform_units, delays, noise, floor, scales, blind_zones: false }
+        Self { strata, bodies, softness, uniform_units, delays, noise, floor, scales, blind_zones: false, rows: None }
     }
 
     pub fn interfaces(&self) -> usize {
@@ -93,7 +96,7 @@ impl Recipe {
 
         let mut model = Model::new(parts, &setting.domain, study.picks.ends.len());
         (model.velocity_range, model.hypocentres) = (Some(setting.velocity_range), hypocentres);
-        model.sections = study.sections(self.interfaces());
+        model.sections = study.sections(self.interfaces(), self.rows);
         for (group, _) in &mut model.groups {
             group.scale = self.scales.get(&group.name).copied().unwrap_or(group.scale);
             let is_held = self.uniform_units && group.tuning.as_ref().is_some_and(|tuning| tuning.is_of_unit);

@@ -30,17 +30,15 @@ impl Executor {
     ) -> Result<Vec<Vec<f64>>> {
         let Opened { study, blocks } = &*self.open(geometry, order)?;
         let has_help = &|| self.running.load(Ordering::Relaxed) < rayon::current_num_threads();
-        let (local, array) =
-            (Local { forward, study, gathers: &geometry.gathers, blocks, has_help }, order.array.as_ref());
-        let (shares, interfaces, sweep) = match decode(&order.request)? {
+        let (local, array) = (Local { forward, study, geometry, blocks, has_help }, order.array.as_ref());
+        let (shares, sections, sweep) = match decode(&order.request)? {
             Request::Whole(errand) => return errand.run(study, &local, array.map(|array| &array[..])),
-            Request::Share { shares, interfaces, sweep } => (shares, interfaces, sweep),
+            Request::Share { shares, interfaces, rows, sweep } => (shares, study.sections(interfaces, rows), sweep),
         };
         if task.block >= shares {
             return Err(malformed("share"));
         }
-        let (local, sections) =
-            (Local { blocks: share_of(blocks, task.block, shares), ..local }, study.sections(interfaces));
+        let local = Local { blocks: share_of(blocks, task.block, shares), ..local };
         check_scene(&sections, &task.slowness)?;
         let key = (geometry.id, task.block);
         let trace = || {

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 use steinray_common::Result;
-use steinray_common::geometry::{BLOCK_GATHERS, Gather};
-use steinray_common::grid::Point;
+use steinray_common::geometry::{BLOCK_GATHERS, Geometry};
+use steinray_common::grid::{Point, Z};
 use steinray_common::survey::Phase;
 use steinray_common::task::SparseRows;
 use steinray_model::scene::{Arrivals, Rays, Relocate, Sections, Tracer};
@@ -17,8 +17,7 @@ use crate::forward::{Forward, Fronts, Horizon};
 pub(super) struct Local<'a> {
     pub forward: &'a Forward,
     pub study: &'a Study,
-    /// All of the study's.
-    pub gathers: &'a [Gather],
+    pub geometry: &'a Geometry,
     pub blocks: &'a [PhaseBlock],
     /// Whether there are idle threads to share the blocks among. The answer is the same either way.
     pub has_help: &'a (dyn Fn() -> bool + Sync),
@@ -42,23 +41,31 @@ impl Local<'_> {
 
     /// The Jacobian has no rows unless `rays` asks for them.
     pub fn arrivals(&self, sections: &Sections, scene: &[f32], rays: bool) -> (Vec<f64>, Jacobian) {
+        // Nodes are stored a row at a time, so the upper rows of a grid are a grid with the same indices.
+        let Geometry { domain, eikonal, .. } = self.geometry;
+        let rows = sections.rows.filter(|rows| (2..domain.grid.nodes[Z]).contains(rows));
+        let shallow = rows.map(|rows| {
+            let mut upper = domain.clone();
+            upper.grid.nodes[Z] = rows;
+            Forward::new(&upper, *eikonal)
+        });
+        let (forward, nodes) =
+            (shallow.as_ref().unwrap_or(self.forward), rows.map_or(sections.nodes, |rows| rows * sections.columns));
         let solve = |_, block: &PhaseBlock| {
-            let (gathers, medium) = (&self.gathers[block.gathers.clone()], sections.medium(block.phase));
-            let (slowness, depths) = (&scene[medium.clone()], sections.horizon(block.phase));
+            let (gathers, medium) = (&self.geometry.gathers[block.gathers.clone()], sections.medium(block.phase));
+            let (slowness, depths) = (&scene[medium.start..][..nodes], sections.horizon(block.phase));
             let reflects = matches!(block.phase, Phase::Reflected(_));
             let horizon = depths.clone().map(|depths| Horizon { depth: &scene[depths], reflects });
             let mut solved = Solved::new(scene, medium, depths.map_or(0, |depths| depths.start));
             match (horizon, rays) {
-                (None, false) => solved.times = self.forward.times(slowness, gathers),
-                (None, true) => {
-                    self.forward.trace(slowness, gathers, &mut |_, times, rows| solved.add(times, rows, None))
-                }
-                (Some(horizon), false) => solved.times = self.forward.later_times(slowness, horizon, gathers),
+                (None, false) => solved.times = forward.times(slowness, gathers),
+                (None, true) => forward.trace(slowness, gathers, &mut |_, times, rows| solved.add(times, rows, None)),
+                (Some(horizon), false) => solved.times = forward.later_times(slowness, horizon, gathers),
                 (Some(horizon), true) => {
                     let each = &mut |_, times: &[f64], rows: &SparseRows, by_depth: &SparseRows| {
                         solved.add(times, rows, Some(by_depth));
                     };
-                    self.forward.later_trace(slowness, horizon, gathers, each);
+                    forward.later_trace(slowness, horizon, gathers, each);
                 }
             }
             solved
@@ -76,12 +83,13 @@ impl Local<'_> {
     ) -> (Vec<f64>, Jacobian) {
         let mut places = scene.split_off(sections.ground());
         let fronts: Vec<Fronts<'_>> = self.each(|_, block| {
-            let stations: Vec<Point> = self.gathers[block.gathers.clone()].iter().map(|gather| gather.source).collect();
+            let stations: Vec<Point> =
+                self.geometry.gathers[block.gathers.clone()].iter().map(|gather| gather.source).collect();
             self.forward.fronts(&scene[sections.medium(block.phase)], &stations)
         });
         let mut stations = Vec::new();
         for (index, block) in self.blocks.iter().enumerate() {
-            for (lane, gather) in self.gathers[block.gathers.clone()].iter().enumerate() {
+            for (lane, gather) in self.geometry.gathers[block.gathers.clone()].iter().enumerate() {
                 stations.extend(std::iter::repeat_n(index * BLOCK_GATHERS + lane, gather.receivers.len()));
             }
         }
@@ -91,7 +99,8 @@ impl Local<'_> {
         let origin = self.study.setting.domain.grid.origin;
         let place = |event: usize| std::array::from_fn(|axis| origin[axis] + f64::from(places[3 * event + axis]));
         let solve = |index: usize, block: &PhaseBlock| {
-            let (mut gathers, medium) = (self.gathers[block.gathers.clone()].to_vec(), sections.medium(block.phase));
+            let (mut gathers, medium) =
+                (self.geometry.gathers[block.gathers.clone()].to_vec(), sections.medium(block.phase));
             let mut solved = Solved::new(&scene, medium.clone(), 0);
             for (at, pick) in gathers.iter_mut().flat_map(|gather| &mut gather.receivers).zip(block.picks.clone()) {
                 *at = self.study.event(pick).map_or(*at, place);

@@ -12,7 +12,7 @@ use steinray_common::task::{Array, Shared};
 use steinray_common::{Error, Result};
 use steinray_model::fit::locate::Relocation;
 use steinray_model::fit::{Aim, Curvature, Pace, Walk};
-use steinray_model::ground::{Layout, Model};
+use steinray_model::ground::{Layout, Model, Recipe};
 use steinray_model::order::{Answer, Goal};
 
 use super::State;
@@ -117,13 +117,16 @@ impl Layered {
         Assignment { aim, ..self.at(family, self.families[family].mode.clone(), goal) }
     }
 
-    /// The times of each x of its family, delays included.
+    /// The times of each x of its family, delays included. They are solved on the whole grid, as a result's are.
     pub fn predict(
         &self,
         pool: &dyn Pool,
         particles: impl Iterator<Item = (usize, Vec<f64>)>,
     ) -> Result<Vec<Vec<f64>>> {
-        let assignments = particles.map(|(family, x)| self.at(family, x, Goal::Times(Relocation::Hold)));
+        let whole: Vec<Recipe> =
+            self.families.iter().map(|family| Recipe { rows: None, ..family.recipe.clone() }).collect();
+        let assignments =
+            particles.map(|(k, x)| Assignment::at(&whole[k], &self.models[k], x, Goal::Times(Relocation::Hold)));
         Ok(self.commission.run(pool, assignments)?.into_iter().map(|answer| answer.walk.predicted).collect())
     }
 

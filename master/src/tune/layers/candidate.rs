@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use steinray_common::dense::dot;
 use steinray_common::grid::Z;
+use steinray_common::survey::bounds;
 use steinray_model::fit::{Round, Support, Walk};
 use steinray_model::ground::{Delays, Model, Recipe, Site};
 use steinray_model::robust;
@@ -16,6 +17,9 @@ const UNIFORM_ROUNDS: usize = 4;
 
 /// How much deeper than the mode's rays another particle's may go.
 const RAY_MARGIN: f64 = 1.25;
+
+/// How much deeper than the last round's rays the times are solved.
+const ROW_MARGIN: f64 = 1.3;
 
 pub(super) struct Candidate {
     pub recipe: Recipe,
@@ -112,6 +116,7 @@ impl Candidate {
         self.recipe.noise = subset.typical_level(&self.noise);
         self.recipe.softness = (self.recipe.softness - 0.2 - 1e-9).max(0.0);
         self.tune_strengths(subset, &round.support);
+        self.recipe.rows = rows_to_solve(subset, &round.ray_depth);
         let model = self.recipe.model(&subset.commission.outline);
         self.walk.x = model.carry(&self.model, &self.walk.x, |_| true);
         (self.model, self.ray_depth, self.ray_velocity) = (model, round.ray_depth, round.ray_velocity);
@@ -187,6 +192,18 @@ impl Candidate {
         }
         deepest.iter().map(|deepest| RAY_MARGIN * deepest + grid.spacing[Z]).collect()
     }
+}
+
+/// In 3D, where solves are most of the work, they stop well short of the grid's base if the rays do. Rays that press
+/// on that limit move it down for the next round.
+fn rows_to_solve(subset: &Subset<'_>, ray_depth: &[f64]) -> Option<usize> {
+    let (site, survey) = (subset.commission.outline.site(), &subset.plan.survey);
+    let level = |(depth, datum): (&f64, &f64)| datum + ROW_MARGIN * depth;
+    let [_, lowest] =
+        bounds(ray_depth.iter().zip(&site.datum).map(level).chain(survey.sensors().map(|sensor| sensor[Z])));
+    let rows = ((lowest - site.grid.origin[Z]) / site.grid.spacing[Z]).ceil() as usize + 3;
+    let is_plain = survey.events.is_empty() && !survey.phases.iter().any(|phase| phase.is_later());
+    (survey.dimension == 3 && is_plain && rows < site.grid.nodes[Z]).then_some(rows)
 }
 
 /// The standard deviation of delays before the picks are seen, at this noise level. A network's grid is far coarser

@@ -245,7 +245,8 @@ impl<'a> Search<'a> {
         for base in self.candidates.iter().filter(is_base) {
             for (kind, contrast) in [(Bodies::Slow, 0.6), (Bodies::Fast, 1.6)] {
                 let bodies = Some((kind, contrast * base.ray_velocity));
-                let recipe = Recipe::new(base.recipe.strata.clone(), bodies, base.recipe.delays, base.recipe.noise);
+                let Recipe { strata, delays, noise, rows, .. } = &base.recipe;
+                let recipe = Recipe { rows: *rows, ..Recipe::new(strata.clone(), bodies, *delays, *noise) };
                 // The patches have drawn any body as best they could, and must now leave it to the bodies.
                 let mut candidate = base.variant(&self.subset, recipe, |name| !name.contains("patches"));
                 candidate.noise.iter_mut().for_each(|noise| *noise *= 1.5);
@@ -267,7 +268,8 @@ impl<'a> Search<'a> {
             self.subset.predict(&mut [twin])?;
         }
         let residuals = predicted.as_ref().unwrap_or(leader).standardised(&self.subset);
-        let blunders = robust::has_blunders(&residuals);
+        // A network's picks always have some that belong to another phase or event.
+        let blunders = robust::has_blunders(&residuals) || !self.subset.plan.survey.events.is_empty();
         // Without the robust likelihood, the noise level has to answer for the tails too.
         let plain = dot(&residuals, &residuals) / (residuals.len() as f64 * leader.freedom).max(1.0);
         let tails = if robust.unwrap_or(blunders) { 1.0 } else { plain.sqrt().clamp(1.0, 3.0) };
