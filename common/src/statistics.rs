@@ -92,11 +92,9 @@ impl Outcome {
                 let [step, ahead, behind] = steps
                     .map(|ends| ends.map(|(from, to)| f64::from(particle.velocity[from] / particle.velocity[to]).ln()));
                 // What the steps on both sides share is a gradient, which the grid draws well enough.
-                let gradient = match (ahead.or(behind), behind.or(ahead)) {
-                    (Some(a), Some(b)) if a * b > 0.0 => a.signum() * a.abs().min(b.abs()),
-                    _ => 0.0,
-                };
-                value + step.map_or(0.0, |step| step - gradient)
+                let step = step.unwrap_or(0.0);
+                let shares = [ahead, behind].into_iter().flatten().map(|other| (other / step).clamp(0.0, 1.0));
+                value + step * (1.0 - shares.reduce(f64::min).filter(|share| !share.is_nan()).unwrap_or(0.0))
             }));
         }
         // Few samples have thin tails. The margin makes up for that within a unit, and is nothing beside a jump.

@@ -5,6 +5,7 @@ mod gaussian;
 mod layers;
 mod literal;
 mod options;
+mod phases;
 mod posterior;
 
 use std::sync::{Arc, Mutex};

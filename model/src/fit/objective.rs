@@ -11,6 +11,9 @@ use crate::ground::Model;
 use crate::robust;
 use crate::study::Study;
 
+/// The precision that holds an assumed unknown at its draw, unless the picks rule that out.
+const HELD: f64 = 100.0;
+
 /// An objective in short, as the master words it.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Aim {
@@ -86,10 +89,14 @@ impl Objective {
             self.centre[place.start] =
                 stratified(Stream::new(seed, Purpose::Prior, index, 1), particle, stream.uniform());
         }
-        self.centre
-            .iter_mut()
-            .zip(&self.precision)
-            .for_each(|(centre, precision)| *centre *= amplitude / precision.sqrt());
+        for (group, k) in model.groups.iter().flat_map(|(group, place)| place.clone().map(move |k| (group, k))) {
+            if group.is_assumed {
+                (self.centre[k], self.precision[k]) =
+                    (group.partway(self.centre[k], amplitude), crate::knob("held", HELD));
+            } else {
+                self.centre[k] *= amplitude / self.precision[k].sqrt();
+            }
+        }
     }
 
     /// Weighted, for each datum.

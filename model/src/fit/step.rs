@@ -60,6 +60,9 @@ impl<'a> Fit<'a> {
             // The objective has changed since the step was found, so there is nothing to try it against.
             add_scaled(&mut walk.x, 1.0, &std::mem::take(&mut walk.step));
             add_scaled(&mut walk.x, pace.jump, &curvature.inverse(self.objective.centre.clone(), 1.0));
+            for (_, place) in self.model.groups.iter().filter(|(group, _)| group.is_assumed) {
+                walk.x[place.clone()].copy_from_slice(&self.objective.centre[place.clone()]);
+            }
             self.model.clip(&mut walk.x);
         } else {
             linear = self.try_step(walk, true)?;

@@ -15,6 +15,9 @@ pub struct Group {
     pub start: f64,
     /// Above 0, x is replaced by sinh(tail x) / tail, which gives the values heavier tails than a normal's.
     pub tail: f64,
+    /// The picks can hardly see it, so each particle keeps the value that it draws. A fit would trade it for smaller
+    /// values of other unknowns, although the posterior has no more mass there.
+    pub is_assumed: bool,
     /// If the picks choose `scale`.
     pub tuning: Option<Tuning>,
 }
@@ -42,12 +45,18 @@ impl Group {
             bounds: [-15.0, 15.0],
             start: 0.0,
             tail: 0.0,
+            is_assumed: false,
             tuning: None,
         }
     }
 
     pub fn starting_at(self, value: f64) -> Self {
         Self { start: self.unknown(value), ..self }
+    }
+
+    /// The x whose value is `share` as far from the mean as that of this x.
+    pub fn partway(&self, x: f64, share: f64) -> f64 {
+        self.unknown(self.mean + share * (self.value(x) - self.mean))
     }
 
     pub(super) fn value(&self, x: f64) -> f64 {

@@ -132,8 +132,13 @@ impl Part for Layer {
         // Sinkholes and faults are rare and large, which a normal distribution cannot be at once.
         groups.extend(relief.into_iter().map(|group| Group { tail: knob("tail", 0.7), ..group }));
         // Most ground has no such bed, and some has a strong one.
-        let blind = Group::normal(name("blind zone"), 1, knob("bmean", 0.0), knob("bstd", 0.08));
-        groups.extend(self.blind_zone.map(|_| Group { tail: knob("btail", 1.3), bounds: [-2.5, 2.5], ..blind }));
+        let blind = Group::normal(name("blind zone"), 1, knob("bmean", -0.02), knob("bstd", 0.08));
+        groups.extend(self.blind_zone.map(|_| Group {
+            tail: knob("btail", 1.4),
+            bounds: [-knob("bfast", 1.7), 2.2],
+            is_assumed: true,
+            ..blind
+        }));
         groups.extend(self.unit.iter().flat_map(Unit::groups));
         groups
     }

@@ -52,7 +52,11 @@ impl Strata {
     /// so only smooth ground keeps the fitted one.
     pub fn prior_trend(&self, unit: usize) -> Trend {
         match self.depths.get(unit.saturating_sub(1)) {
-            Some(&knee) => Trend { exponent: Trend::typical_exponent(unit), knee, ..self.units[unit] },
+            Some(&knee) => Trend {
+                exponent: Trend::typical_exponent(unit),
+                knee: knee * if unit == 0 { crate::knob("knee", 1.0) } else { 1.0 },
+                ..self.units[unit]
+            },
             None => self.units[unit],
         }
     }
