@@ -87,7 +87,7 @@ def misfit(fit: pd.DataFrame) -> tuple[str, str]:
 
 def touched(picks: pd.DataFrame, is_head_wave: bool, x: Array) -> NDArray[np.intp]:
     """The indices of `x` among the midpoints of a reflection, or where a head wave runs along its interface."""
-    left, right = (end(picks["source_x"], picks["receiver_x"]).to_numpy() for end in (np.minimum, np.maximum))
+    left, right = np.sort(picks[["source_x", "receiver_x"]].to_numpy()).T
     # A head wave's shortest offset is about its critical distance, half of which lies at each end.
     inward = (right - left).min() / 2 if is_head_wave else (right - left) / 2
     reach = np.diff(x)[0]
@@ -221,7 +221,8 @@ def volume(harness: Harness) -> None:
 
 def cost(harness: Harness) -> None:
     header("Job", "Reflectors", "CPU, s", "First arrivals alone, s", "Ratio", "For each reflector")
-    runs = [("basin", 1, *(seconds for _, seconds in invert_3d(harness).values()))]
+    (_, both), (_, alone) = invert_3d(harness).values()
+    runs = [("basin", 1, both, alone)]
     for line, codes in (("synthetic1", [1, 4]), ("real", [1, 5])):
         picks, model = files(harness, line)
         table = read_picks(picks)

@@ -1,19 +1,27 @@
 //! Taking a recording delay out of the times.
 
+use steinray_common::picks::PickTable;
 use steinray_common::settings::{Choice, InputSettings, Keyword};
-use steinray_common::survey::RecordingDelay;
+use steinray_common::survey::{Phase, RecordingDelay};
 use steinray_common::words::duration;
 use steinray_common::{Error, Result};
 
 use super::Reading;
 
 impl Reading {
+    /// The picks whose times fall to zero at the source, as those of waves that reach an interface do not.
+    fn direct_picks(&self, input: &InputSettings) -> PickTable {
+        let is_direct = |&row: &usize| Phase::of(self.table.phase(row), input, false).horizon().is_none();
+        let rows = (0..self.table.rows.len()).filter(is_direct).map(|row| self.table.rows[row].clone()).collect();
+        PickTable { vertical: self.table.vertical, has_y: self.table.has_y, rows, ..PickTable::default() }
+    }
+
     pub(super) fn subtract_delay(&mut self, input: &InputSettings) -> Result<()> {
         let refuse = |problem: String| Err(Error::setting("input.delay", problem));
         let (seconds, origin) = match input.delay {
             None | Some(Choice::Word(Keyword::None)) => return Ok(()),
             Some(Choice::Value(seconds)) => (seconds, "`input.delay`".into()),
-            Some(Choice::Word(Keyword::Auto)) => match RecordingDelay::of(&self.table) {
+            Some(Choice::Word(Keyword::Auto)) => match RecordingDelay::of(&self.direct_picks(input)) {
                 Some(RecordingDelay { seconds, rows: 0, .. }) => {
                     self.warnings.push(
                         "No pick has zero offset, so the delay is where each shot's nearest picks point. A thin slow \

@@ -6,6 +6,7 @@ use steinray_common::grid::{X, Y, Z};
 use steinray_common::settings::{PerAxis, PickFormat, Plane, Settings, Start};
 use steinray_common::survey::{bounds, is_level_area, is_ring, position_key, waves_dive};
 
+use super::phases::names_later_phases;
 use super::{Reading, distinct};
 
 /// Metres. No crew lays a refraction spread in a smaller ring than this, so it is round a body whatever its times show.
@@ -67,6 +68,7 @@ fn speaks_of_depth(Settings { input, grid, prior, wells, .. }: &Settings) -> boo
     let has_three = |lengths: &Option<PerAxis>| matches!(lengths, Some(PerAxis::Each(each)) if each.len() == 3);
     let files = [&grid.topography, &grid.seafloor, &wells.contacts, &wells.logs];
     input.dimension.is_some()
+        || names_later_phases(input)
         || input.vertical.is_some()
         || input.source_depth.or(input.receiver_depth).is_some()
         || files.iter().any(|file| file.is_some())
