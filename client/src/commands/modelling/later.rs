@@ -118,6 +118,8 @@ pub fn add_phases(table: &mut PickTable, input: &InputSettings) {
 
 /// The later arrivals among some picks.
 pub struct Later {
+    /// Of every pick.
+    pub phases: Vec<Phase>,
     forward: Forward,
     branches: Vec<Branch>,
     /// The picks whose code has no meaning, in a table with later phases.
@@ -143,6 +145,7 @@ impl Later {
             forward: Forward::new(domain, solver.eikonal),
             branches,
             unknown: (0..phases.len()).filter(is_unknown).collect(),
+            phases,
         }
     }
 

@@ -84,6 +84,11 @@ pub fn ensemble_prediction(outcome: &Outcome, survey: &Survey, later: &Later) ->
         let unknown: f64 = (0..2).filter(|&end| columns[end].is_none()).map(|end| prior[end].powi(2)).sum();
         (squares / f64::max(count - 1.0, 1.0) + unknown).sqrt()
     };
-    let sigma = survey.picks.iter().map(|pick| settings.noise.level(pick.error)).collect();
+    let sigma = survey
+        .picks
+        .iter()
+        .zip(&later.phases)
+        .map(|(pick, &phase)| settings.noise.level_of(phase, pick.error))
+        .collect();
     Prediction { mean, uncertainty: Some([squares.iter().zip(&columns).map(spread).collect(), sigma]) }
 }
