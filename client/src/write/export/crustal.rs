@@ -7,7 +7,9 @@ use std::path::Path;
 
 use steinray_common::grid::{Point, X, Y, Z};
 use steinray_common::outcome::Outcome;
+use steinray_common::survey::Surface;
 use steinray_common::{Error, Result};
+use steinray_master::plan::ocean_bottom_instruments;
 
 use crate::terminal::say;
 use crate::write::ensemble::Ensemble;
@@ -28,6 +30,8 @@ const AIR: f64 = 330.0;
 struct Section<'a> {
     ensemble: Ensemble<'a>,
     typical: Typical<'a>,
+    /// As the job gave it, which is finer than the grid holds it.
+    seafloor: Option<Surface>,
 }
 
 impl<'a> Section<'a> {
@@ -36,7 +40,20 @@ impl<'a> Section<'a> {
             let problem = "RAYINVR and tomo2d take only a vertical section, which this result is not; use .vtk or .xyz";
             return Err(Error::input(format!("{}: {problem}", path.display())));
         }
-        Ok(Self { ensemble: Ensemble::new(outcome, outcome.statistics()), typical: Typical::new(outcome) })
+        let (ensemble, survey) = (Ensemble::new(outcome, outcome.statistics()), &outcome.survey);
+        let points = match &outcome.job.files.seafloor[..] {
+            [] => ocean_bottom_instruments(survey).map(<[Point]>::to_vec),
+            // Beside a line on a map the points may cover an area, so there the grid's own seafloor serves.
+            given => survey.frame.line.is_none().then(|| given.iter().map(|&at| survey.frame.to_grid(at)).collect()),
+        };
+        let seafloor = points.filter(|_| has_water(&ensemble)).map(Surface::new);
+        Ok(Self { ensemble, typical: Typical::new(outcome), seafloor })
+    }
+
+    /// The level of the top of the rock.
+    fn top(&self, place: Point) -> f64 {
+        let below_ground = |seafloor: &Surface| seafloor.depth_at(place).max(self.ensemble.ground(place));
+        self.seafloor.as_ref().map_or_else(|| top(&self.ensemble, place), below_ground)
     }
 
     /// At most `most` places, evenly from one end of the grid to the other.
@@ -52,7 +69,7 @@ impl<'a> Section<'a> {
 
     /// The top of the rock, the `levels` of its interfaces and the bottom, none above the one before.
     fn bounds(&self, place: Point, levels: impl Iterator<Item = f64>) -> Vec<f64> {
-        let mut bounds = vec![top(&self.ensemble, place).min(self.bottom())];
+        let mut bounds = vec![self.top(place).min(self.bottom())];
         for level in levels.chain([self.bottom()]) {
             bounds.push(level.min(self.bottom()).max(bounds[bounds.len() - 1]));
         }
@@ -155,12 +172,12 @@ pub fn tomo2d(path: &Path, outcome: &Outcome) -> Result<()> {
     let line = |values: Vec<f64>| {
         values.iter().map(|value| format!("{:.6}", 1e-3 * value)).collect::<Vec<_>>().join(" ") + "\n"
     };
-    let tops: Vec<f64> = places.iter().map(|&place| top(&section.ensemble, place)).collect();
+    let tops: Vec<f64> = places.iter().map(|&place| section.top(place)).collect();
     let below: Vec<f64> = (0..grid.nodes[Z]).map(|level| level as f64 * grid.spacing[Z]).collect();
     let mut text = format!("{} {} ", places.len(), below.len()) + &line(vec![section.water().unwrap_or(WATER), AIR]);
     text.extend([places.iter().map(|place| place[X]).collect(), tops.clone(), below.clone()].map(line));
-    // Under water, the first node of rock is half a cell below the seafloor.
-    let least = if section.water().is_some() { 0.5 * grid.spacing[Z] } else { 0.0 };
+    // Under water, the first node of rock is up to a cell below the seafloor.
+    let least = if section.water().is_some() { grid.spacing[Z] } else { 0.0 };
     for (place, top) in places.iter().zip(tops) {
         let velocity =
             |depth: &f64| grid.interpolate(&section.typical.velocity, [place[X], 0.0, top + depth.max(least)]);
