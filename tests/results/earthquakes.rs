@@ -93,3 +93,25 @@ fn synthetic_earthquakes_have_the_times_of_a_gradient() {
     desk.refuses(&format!("{synth} --vs vp.csv --out same.csv"), "S is no slower than P");
     desk.refuses("forward vp.csv grid.csv --set input.receivers=stations.csv --out none.csv", "input.events");
 }
+
+#[test]
+fn s_picks_of_an_ordinary_survey_give_vs() {
+    let desk = Desk::new();
+    let mut picks = "source_x,receiver_x,time,phase\n".to_owned();
+    for (source, receiver) in (0..5).flat_map(|s| (0..20).map(move |r| (10.0 * s as f64, 1.0 + 2.0 * r as f64))) {
+        let time = gradient_time(500.0, 60.0, [source, 0.0], [receiver, 0.0]);
+        picks += &format!("{source},{receiver},{time},P\n{source},{receiver},{},S\n", 2.5 * time);
+    }
+    desk.write("picks.csv", &picks);
+    let settings = "--set grid.spacing=2 --set prior.interfaces=0 --set noise.sigma=0.0005 --set solver.method=map";
+    desk.run(&format!("invert picks.csv --out result {settings}"));
+    assert!(!desk.read("result/summary.json").contains("several phases"));
+    let well = columns(&desk.run("query result --well 20"));
+    assert_close(&well["vp_vs"][..3], &[2.5; 3], 0.05);
+    assert_close(&well["poisson"][..3], &[17.0 / 42.0; 3], 0.01);
+
+    desk.run("forward result picks.csv --out times.csv");
+    assert_close(&desk.table("times.csv")["predicted"], &desk.table("result/fit.csv")["predicted"], 1e-4);
+    desk.run("invert result/job.toml --out again");
+    assert!(desk.bytes("result/result.nc") == desk.bytes("again/result.nc"));
+}

@@ -89,16 +89,20 @@ def forward(
     settings: Mapping[str, object] | None = None,
     *,
     spacing: float | Sequence[float] | None = None,
+    vp_vs: float | None = None,
+    vs: Grid | None = None,
     threads: int | None = None,
 ) -> pd.DataFrame:
     """The pick table, row for row, with the time `predicted` through `model`. The picks need no times.
 
     `model` is a result, which adds `predicted_std` and `sigma`, or velocity in m/s: a grid file, a DataArray, or an
-    array on (z, [y,] x) whose nodes are `spacing` metres apart along x, [y,] z.
+    array on (z, [y,] x) whose nodes are `spacing` metres apart along x, [y,] z. S picks through such a grid need
+    the ratio `vp_vs`, or a grid `vs` like it.
     """
     with staged() as stage:
         out = stage.folder / "predicted.csv"
         options = flags(out=out, spacing=results.listed("spacing", spacing), threads=threads)
+        options += flags(vp_vs=vp_vs, vs=None if vs is None else stage.model(vs, "vs"))
         program.run(["forward", stage.model(model), *stage.picks(picks), *stage.settings(settings), *options])
         times = results.read_table(out)
     return times.set_axis(picks.index) if isinstance(picks, pd.DataFrame) and len(picks) == len(times) else times

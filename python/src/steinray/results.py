@@ -37,6 +37,9 @@ HISTORY = {
     "spread": ("spread", "mean relative spread of velocity", "1"),
 }
 
+# Columns that are text even where they look like numbers.
+NAMES = ("phase", "event", "station")
+
 
 class Folder:
     """Where a result lies. A Dataset carries one in its `encoding`.
@@ -116,6 +119,8 @@ def load(folder: Folder) -> xr.Dataset:
             result = xr.load_dataset(file, engine="scipy")
         summary = json.loads((path / "summary.json").read_bytes())
         result = result.assign(fit(path, summary)).assign(history(path))
+        if "event" in result.dims:
+            result = result.assign_coords(event=read_table(path / "events.csv", NAMES)["event"].to_numpy(dtype=str))
         result.attrs |= attributes(summary) | {"settings": (path / "job.toml").read_text(encoding="utf-8")}
     except (OSError, ValueError, LookupError, TypeError) as error:
         raise InputError(f"{path} is not a whole result ({error}); restore it from a copy") from None
@@ -133,7 +138,7 @@ def attributes(summary: dict[str, Any]) -> dict[str, object]:
 
 def fit(folder: Path, summary: dict[str, Any]) -> dict[str, xr.Variable]:
     """The variables on `pick`, which is the row of the pick table, from 0."""
-    fitted, rows = read_table(folder / "fit.csv"), read_table(folder / "picks.csv")
+    fitted, rows = read_table(folder / "fit.csv", NAMES), read_table(folder / "picks.csv", NAMES)
     # A job that is still running has not predicted its picks yet.
     if fitted.empty and not summary["finished"]:
         return {}
@@ -165,14 +170,15 @@ def described(dimension: str, values: "pd.Series[Any]", meaning: str, units: str
     return xr.Variable(dimension, values.to_numpy(), {"long_name": meaning, "units": units})
 
 
-def read_table(source: Path | IO[str]) -> pd.DataFrame:
+def read_table(source: Path | IO[str], text: Sequence[str] = ()) -> pd.DataFrame:
     # Before 3.1, pandas may get a number's last digit wrong unless it is asked not to.
     is_exact = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
-    return pd.read_csv(source) if is_exact else pd.read_csv(source, float_precision="round_trip")
+    options: dict[str, Any] = {} if is_exact else {"float_precision": "round_trip"}
+    return pd.DataFrame(pd.read_csv(source, converters=dict.fromkeys(text, str), **options))
 
 
 def table(result: Result, name: str = "fit") -> pd.DataFrame:
-    """One of the result folder's tables, such as `fit`, `picks`, `dropped`, `delays` or `diagnostics`."""
+    """One of the result folder's tables, such as `fit`, `events`, `picks`, `dropped`, `delays` or `diagnostics`."""
     folder = folder_of(result)
     if not (file := folder / f"{name.removesuffix('.csv')}.csv").is_file():
         present = ", ".join(sorted(file.stem for file in folder.glob("*.csv"))) or "none"

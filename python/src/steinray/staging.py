@@ -69,10 +69,10 @@ class Stage:
             f"not this {type(picks).__name__}"
         )
 
-    def model(self, model: Result | Grid) -> Path:
+    def model(self, model: Result | Grid, name: str = "model") -> Path:
         if isinstance(model, xr.Dataset):
             return folder_of(model)
-        return located(model) if isinstance(model, str | os.PathLike) else self._grid("model", model)
+        return located(model) if isinstance(model, str | os.PathLike) else self._grid(name, model)
 
     def settings(self, settings: Mapping[str, object] | None) -> list[str]:
         return [f"--set={key}={toml(key, self._value(key, value))}" for key, value in flatten(settings).items()]

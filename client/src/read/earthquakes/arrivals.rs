@@ -43,6 +43,17 @@ fn sheet<'a>(text: &'a Text, input: &InputSettings) -> Option<Sheet<'a>> {
 
 /// Whether it names its stations and places none, and its times are dates or it comes with a catalogue.
 pub fn is_in(text: &Text, input: &InputSettings) -> bool {
+    // Most pick files are spared the search for a header.
+    let head = text
+        .content
+        .lines()
+        .take(HEAD)
+        .filter(|line| line.contains(char::is_alphabetic))
+        .collect::<String>()
+        .to_lowercase();
+    if input.columns.is_none() && !STATION.split(' ').any(|word| head.contains(word)) {
+        return false;
+    }
     sheet(text, input).is_some_and(|sheet| {
         let is_place = |name: &String| {
             let name = Name::new(name);

@@ -3,6 +3,7 @@
 
 use steinray_common::Result;
 
+use super::quakeml::short_name;
 use super::{Bulletin, Event, Quality, lines};
 use crate::calendar;
 use crate::read::number::plain;
@@ -38,7 +39,7 @@ pub fn read(text: &Text) -> Result<Bulletin> {
         last_line = line;
         match (pick(&words), &words[..]) {
             (_, [first, ..]) if first.starts_with('#') => {}
-            (_, ["PUBLIC_ID", id, ..]) => (name, start) = (if *id == "None" { "" } else { id }, None),
+            (_, ["PUBLIC_ID", id, ..]) => (name, start) = (if *id == "None" { "" } else { short_name(id) }, None),
             (Some((names, time, quality)), _) => {
                 let start = *start.get_or_insert_with(|| {
                     let (name, time) = (std::mem::take(&mut name).into(), time.floor());

@@ -75,7 +75,7 @@ fn add(text: &Text, event: &Element, bulletin: &mut Bulletin) -> Result<()> {
 }
 
 /// The end of an identifier such as `smi:local/event/17`, or its `eventid=`.
-fn short_name(id: &str) -> &str {
+pub fn short_name(id: &str) -> &str {
     match id.to_ascii_lowercase().find("eventid=") {
         Some(at) => id[at + "eventid=".len()..].split('&').next(),
         None => id.rsplit(['/', '=']).next(),
