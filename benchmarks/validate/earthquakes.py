@@ -107,7 +107,7 @@ def volcano(harness: Harness) -> None:
     header("Field", "RMS error", "Covered nodes in their intervals", "Correlation of the anomaly")
     for name, truth in truths.items():
         background = network.background(depth) if name == "velocity" else 1.0
-        correlation = np.corrcoef(*((field / background)[covered] for field in (result[name], truth)))[0, 1]
+        correlation = np.corrcoef((result[name] / background)[covered], (truth / background)[covered])[0, 1]
         row(name, error(result, name, truth), held(result, name, truth), f"{correlation:.2f}")
     print(f"\n{result.summary['seconds']:.0f} s, {cpu:.0f} CPU seconds, {memory:.2f} GB.")
 

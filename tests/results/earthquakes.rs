@@ -37,11 +37,14 @@ fn earthquakes_are_located_and_their_result_stands_alone() {
         "picks.csv",
         &(desk.read("picks.csv") + "1,NONE,P,2024-03-01T00:00:02\nlone,V01,P,2024-04-01T00:00:00\n"),
     );
+    // The last event is a known shot.
+    let (listed, shot) = (desk.read("catalogue.csv"), desk.read("true_events.csv").lines().last().unwrap().to_owned());
+    let kept = listed.lines().take(60).collect::<Vec<_>>().join("\n").replace("depth_m", "depth_m,fixed");
+    desk.write("catalogue.csv", &format!("{kept}\n{shot},true\n"));
     desk.run(&format!("invert job.toml --out result {QUICK}"));
 
-    let (events, truth, before) =
-        (desk.table("result/events.csv"), desk.table("true_events.csv"), desk.table("catalogue.csv"));
-    assert_eq!(events["event"], truth["event"]);
+    let (events, truth, before) = (desk.table("result/events.csv"), desk.table("true_events.csv"), columns(&listed));
+    assert_eq!(events["event"], truth["event"][..59]);
     for (found, listed) in [("longitude", "longitude"), ("latitude", "latitude"), ("depth", "depth_m")] {
         let error = |values: &[f64]| rms(values.iter().zip(&truth[listed]).map(|(a, b)| a - b));
         assert!(error(&events[found]) < 0.5 * error(&before[listed]), "{found}");
@@ -49,12 +52,14 @@ fn earthquakes_are_located_and_their_result_stands_alone() {
     let summary = desk.json("result/summary.json");
     assert_eq!((&summary["dropped"], &summary["events_left_out"][0]), (&2.into(), &"lone".into()));
     assert!(desk.read("result/dropped.csv").contains("the station is not listed"));
-    assert!(desk.table("result/delays.csv")["s_delay"].iter().filter(|delay| delay.is_finite()).count() == 16);
+    assert!(desk.table("result/delays.csv")["s_delay"].iter().filter(|delay| delay.is_finite()).count() == 17);
     let report = desk.read("result/report.html");
     assert!(["Wadati plot", "Residuals by station", "How far they moved"].iter().all(|title| report.contains(title)));
 
     // The particles' own hypocentres, ratios and delays give the times that were fitted.
-    desk.run("forward result picks.csv --set input.receivers=stations.csv --out times.csv");
+    desk.run(
+        "forward result picks.csv --set input.receivers=stations.csv --set input.events=catalogue.csv --out times.csv",
+    );
     let (times, fit) = (desk.table("times.csv"), desk.table("result/fit.csv"));
     let residuals: Vec<f64> =
         times["time"].iter().zip(&times["predicted"]).map(|(time, predicted)| time - predicted).collect();

@@ -6,13 +6,14 @@ import numpy as np
 import obspy
 import pandas as pd
 import pytest
-import steinray
 import xarray as xr
 from conftest import ROOT
 from obspy.core import event as quakeml
 from obspy.core import inventory
 from obspy.geodetics import gps2dist_azimuth
 from obspy.io.quakeml.core import _validate
+
+import steinray
 
 EXAMPLE = ROOT / "examples/earthquakes"
 QUICK = {"grid.spacing": 2000, "solver.particles": 6, "solver.iterations": 3}
@@ -101,7 +102,10 @@ def test_obspy_reads_the_events(folder: Path, located: xr.Dataset) -> None:
 def test_s_picks_go_through_a_grid_of_vs() -> None:
     picks = {"source_x": 0, "source_depth": 0, "receiver_x": 300, "receiver_depth": 400, "phase": ["P", "S"]}
     vp = np.full((6, 6), 2000.0)
-    for times in (steinray.forward(vp, picks, spacing=100, vs=vp / 2), steinray.forward(vp, picks, spacing=100, vp_vs=2)):
+    for times in (
+        steinray.forward(vp, picks, spacing=100, vs=vp / 2),
+        steinray.forward(vp, picks, spacing=100, vp_vs=2),
+    ):
         np.testing.assert_allclose(times["predicted"], [0.25, 0.5], rtol=1e-4)
 
 

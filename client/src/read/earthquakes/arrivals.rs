@@ -9,7 +9,7 @@ use steinray_common::settings::{InputSettings, TimeUnit};
 use super::sheet::{EVENT, LOCATION, NETWORK, STATION, Sheet, cell, event_name};
 use super::{Arrival, Bulletin, Event, Quality, stations};
 use crate::calendar;
-use crate::read::table::names::{Name, Part, listed};
+use crate::read::table::names::{Name, Part, Side, listed};
 use crate::read::text::{HEAD, Text};
 use crate::read::units::time_unit;
 
@@ -29,7 +29,8 @@ fn time_column(sheet: &Sheet, input: &InputSettings) -> Option<usize> {
 }
 
 fn sheet<'a>(text: &'a Text, input: &InputSettings) -> Option<Sheet<'a>> {
-    let is_header = |sheet: &Sheet| sheet.column(STATION).is_some() && time_column(sheet, input).is_some();
+    let is_header =
+        |sheet: &Sheet| [STATION, &format!("{EVENT} {PHASE}")].iter().all(|names| sheet.column(names).is_some());
     let Some(columns) = &input.columns else { return Sheet::under(text, input, is_header) };
     let names: Vec<String> = listed(columns).map(|name| name.trim().into()).collect();
     let is_words = |name: &String| !name.starts_with(|c: char| c.is_ascii_digit());
@@ -41,7 +42,7 @@ fn sheet<'a>(text: &'a Text, input: &InputSettings) -> Option<Sheet<'a>> {
     Some(sheet).filter(is_header)
 }
 
-/// Whether it names its stations and places none, and its times are dates or it comes with a catalogue.
+/// Whether it names its stations and places no sensor, and has events or dates.
 pub fn is_in(text: &Text, input: &InputSettings) -> bool {
     // Most pick files are spared the search for a header.
     let head = text
@@ -55,15 +56,14 @@ pub fn is_in(text: &Text, input: &InputSettings) -> bool {
         return false;
     }
     sheet(text, input).is_some_and(|sheet| {
+        // A picker may repeat each station's place, which the station file gives anyway.
         let is_place = |name: &String| {
-            let name = Name::new(name);
-            name.place().is_some_and(|(_, part)| [Part::X, Part::Longitude].contains(&part))
-                && name.text.to_lowercase().starts_with(['s', 'r', 'g'])
-                && !name.text.to_lowercase().starts_with("sta")
+            matches!(Name::new(name).place(), Some((Side::Source | Side::Receiver, Part::X | Part::Longitude)))
+                && !name.to_lowercase().starts_with("sta")
         };
         let is_date = |row| time_column(&sheet, input).is_some_and(|at| sheet.time(&row, at).is_ok_and(is_since_1970));
-        let has_events = sheet.column(EVENT).is_some() && (input.events.is_some() || input.sources.is_none());
-        !sheet.names.iter().any(is_place) && (has_events || sheet.rows().take(HEAD).any(is_date))
+        let has_events = sheet.column(EVENT).is_some() || sheet.rows().take(HEAD).any(is_date);
+        has_events && input.sources.is_none() && !sheet.names.iter().any(is_place)
     })
 }
 
@@ -71,16 +71,19 @@ fn is_since_1970(seconds: f64) -> bool {
     seconds.abs() > LONGEST_TRAVELTIME
 }
 
-pub fn read(text: &Text, input: &InputSettings) -> Result<Bulletin> {
+pub fn read(text: &Text, input: &InputSettings, needs_times: bool) -> Result<Bulletin> {
     let lacks = |what: &str| {
         text.error(format!(
             "no column is known as {what}; give a header such as `event, station, phase, time`, or name the columns \
              with `input.columns`"
         ))
     };
-    let sheet = sheet(text, input).ok_or_else(|| lacks("the stations, or as the times"))?.observed();
+    let sheet = sheet(text, input).ok_or_else(|| lacks("the stations, or as the events"))?.observed();
     let event = sheet.column(EVENT).ok_or_else(|| lacks("the events, which an associator gives the picks"))?;
-    let time = time_column(&sheet, input).ok_or_else(|| lacks("the times"))?;
+    let time = time_column(&sheet, input);
+    if needs_times && time.is_none() {
+        return Err(lacks("the times"));
+    }
     let [phase, error, weight, valid] = [PHASE, ERROR, WEIGHT, "valid use"].map(|names| sheet.column(names));
     let phase = phase.ok_or_else(|| lacks("the phases, P or S"))?;
     let codes = [NETWORK, STATION, LOCATION].map(|names| sheet.column(names));
@@ -88,7 +91,7 @@ pub fn read(text: &Text, input: &InputSettings) -> Result<Bulletin> {
         let stated = column.and_then(|at| time_unit(&Name::new(&sheet.names[at]).unit?));
         stated.or(input.time_unit).map_or(1.0, TimeUnit::per_second)
     };
-    let (times_per_second, errors_per_second) = (per_second(Some(time)), per_second(error));
+    let (times_per_second, errors_per_second) = (per_second(time), per_second(error));
     // Weights go up to 1, and classes up to 4.
     let weights: Vec<f64> = sheet.rows().map(|row| sheet.number(&row, weight).unwrap_or(f64::NAN)).collect();
     let are_classes = weight.is_some()
@@ -112,7 +115,8 @@ pub fn read(text: &Text, input: &InputSettings) -> Result<Bulletin> {
             _ if graded == Quality::Unused || error.is_none() => graded,
             stated => stated,
         };
-        let (seconds, is_date) = (sheet.time(&row, time)?, row.cell(time).contains([':', 'T']));
+        let seconds = time.map_or(Ok(f64::NAN), |column| sheet.time(&row, column))?;
+        let is_date = cell(&row, time).contains([':', 'T']);
         let time = if is_date { seconds } else { seconds / times_per_second };
         has_dates |= (is_date && time.is_finite()) || is_since_1970(time);
         let (station, phase) = (stations::label(codes.map(|column| cell(&row, column))), row.cell(phase).into());

@@ -96,13 +96,13 @@ pub fn detect(text: &Text, input: &InputSettings) -> Option<PickFormat> {
 }
 
 impl Bulletin {
-    pub fn read(text: &Text, format: PickFormat, input: &InputSettings) -> Result<Self> {
+    pub fn read(text: &Text, format: PickFormat, input: &InputSettings, needs_times: bool) -> Result<Self> {
         match format {
             PickFormat::Hypodd => hypodd::read(text),
             PickFormat::Velest => velest::read(text),
             PickFormat::Nonlinloc => nonlinloc::read(text),
             PickFormat::Quakeml => quakeml::read(text),
-            _ => arrivals::read(text, input),
+            _ => arrivals::read(text, input, needs_times),
         }
     }
 

@@ -73,11 +73,12 @@ impl<'a> Sheet<'a> {
         spellings.split(' ').find_map(|spelling| keys.iter().position(|key| key == spelling))
     }
 
-    /// Without comments, or the header again, as in files that were joined end to end.
+    /// Without comments, rows of words such as units, or the header again, as in files that were joined end to end.
     pub fn rows(&self) -> impl Iterator<Item = Row> {
         let is_header = |row: &Row| !self.names.is_empty() && row.cells().zip(&self.names).all(|(a, b)| a == b);
+        let has_digit = |row: &Row| row.cells().any(|cell| cell.bytes().any(|byte| byte.is_ascii_digit()));
         split::rows(&self.text.content, self.delimiter)
-            .filter(move |row| row.line >= self.first_line && !row.is_comment() && !is_header(row))
+            .filter(move |row| row.line >= self.first_line && !row.is_comment() && !is_header(row) && has_digit(row))
     }
 
     /// Refuses a row whose cells may have slipped into other columns.

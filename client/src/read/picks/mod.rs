@@ -147,7 +147,9 @@ impl Reading {
             | PickFormat::Velest
             | PickFormat::Nonlinloc
             | PickFormat::Quakeml
-            | PickFormat::Arrivals => Bulletin::read(text, format, input).map(|read| reading.bulletin = Some(read)),
+            | PickFormat::Arrivals => {
+                Bulletin::read(text, format, input, needs_times).map(|read| reading.bulletin = Some(read))
+            }
         }?;
         if reading.bulletin.as_ref().map_or(reading.table.rows.len(), |bulletin| bulletin.arrivals.len()) == 0 {
             return Err(text.error("there are no picks in the file; check that it is the right one"));

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use steinray_common::grid::{X, Y, Z, distance};
-use steinray_common::picks::{Earthquake, Vertical};
+use steinray_common::picks::{Earthquake, PickRow, Vertical};
 use steinray_common::settings::InputSettings;
 use steinray_common::survey::Phase;
 use steinray_common::words::list_briefly;
@@ -26,6 +26,7 @@ const FARTHEST: f64 = 0.24;
 pub struct Network {
     stations: Stations,
     catalogue: Catalogue,
+    has_catalogue: bool,
     has_bulletins: bool,
     /// Every event so far, and the index of each name.
     events: Vec<Event>,
@@ -63,7 +64,15 @@ impl Network {
         }
         let (events, indices, unlisted) = Default::default();
         let (stations, has_bulletins) = (stations.unwrap_or_default(), first.is_some());
-        Ok(Some(Self { stations, catalogue, has_bulletins, events, indices, unlisted }))
+        Ok(Some(Self {
+            stations,
+            catalogue,
+            has_catalogue: input.events.is_some(),
+            has_bulletins,
+            events,
+            indices,
+            unlisted,
+        }))
     }
 
     /// Gives a file's rows their positions, in a form that joins with the other files'.
@@ -182,13 +191,11 @@ impl Network {
 
     /// Lists the earthquakes in the joined table, and says what was found.
     pub fn finish(self, whole: &mut Reading) -> Result<()> {
-        if self.events.is_empty() && !self.has_bulletins {
-            return Err(Error::setting(
-                "input.events",
-                "no pick names one of its events; give the picks an `event` column",
-            ));
+        if self.has_catalogue && self.events.iter().all(|event| self.catalogue.find(&event.name).is_none()) {
+            let problem = "no pick names one of its events; give the picks an `event` column with the same names";
+            return Err(Error::setting("input.events", problem));
         }
-        let is_placed = |row: &steinray_common::picks::PickRow| !row.receiver[X].is_nan();
+        let is_placed = |row: &PickRow| !row.receiver[X].is_nan();
         if let (Some(name), false) = (self.unlisted.keys().next(), whole.table.rows.iter().any(is_placed)) {
             let problem = format!(
                 "none of the picks' stations, such as `{name}`, is in {}; check their names",

@@ -154,6 +154,8 @@ fn events_of_one_name_in_two_files_are_one_only_if_they_agree() {
 fn faults_are_named() {
     let stations = [("receivers", STATIONS[0])];
     for (message, words) in [
+        (refusal("event,station,phase\n7,AAA,P\n", &stations), "no column is known as the times"),
+        (refusal(PICKS[0], &[stations[0], ("events", "event,magnitude\n8,1\n")]), "no pick names one of its events"),
         (refusal(PICKS[0], &[]), "--set input.receivers=FILE"),
         (
             refusal(&format!("{}# 1999 13 31 0 0 0 -17 180 5\nAAA 1 1 P\n", PICKS[0]), &stations),
