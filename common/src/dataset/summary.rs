@@ -3,13 +3,21 @@
 use crate::dense::quantile;
 use crate::statistics::Interval;
 
-/// The 95% interval between ranks, if there are enough samples for it: 39. Unlike a mean and a standard deviation,
+const FEWEST_RANKED: usize = 24;
+
+/// The 95% interval between ranks, if there are enough samples for it. Unlike a mean and a standard deviation,
 /// ranks suit samples that are skewed or in two clusters, as depths often are.
 pub fn rank_interval(samples: &[f64]) -> Option<[f64; 2]> {
     let count = samples.len() as f64;
     let rank = 0.025 * (count + 1.0) - 1.0;
     let at = |rank: f64| quantile(samples.iter().copied(), rank / (count - 1.0));
-    (rank >= 0.0).then(|| [rank, count - 1.0 - rank].map(at))
+    if rank >= 0.0 {
+        return Some([rank, count - 1.0 - rank].map(at));
+    }
+    // With under 39 samples it ends beyond the last of them. Its tail is taken to fall off as the last two do.
+    let beyond = |[last, next, third]: [f64; 3]| last + 0.5 * (last + next - 2.0 * third) * (40.0 / (count + 1.0)).ln();
+    (samples.len() >= FEWEST_RANKED)
+        .then(|| [[0.0, 1.0, 2.0], [1.0, 2.0, 3.0].map(|k| count - k)].map(|ranks| beyond(ranks.map(at))))
 }
 
 /// The median of samples that are never negative, and their 95% interval, which is NaN for a single one. Too few for
@@ -23,7 +31,7 @@ pub fn median_and_interval(samples: &[f64], interval: Interval, offset: f64) -> 
         let logarithms = samples.iter().map(|sample| (sample + offset).ln());
         interval.of(logarithms).map(|end| (end.exp() - offset).max(0.0))
     });
-    [median, low.min(median), high.max(median)]
+    [median, low.max(0.0).min(median), high.max(median)]
 }
 
 #[cfg(test)]
@@ -34,7 +42,7 @@ mod tests {
     #[test]
     fn the_interval_holds_a_further_skewed_depth_95_times_in_100() {
         let mut stream = Stream::new(2, Purpose::Synthetic, 0, 0);
-        for count in [3, 12, 38, 39, 100] {
+        for count in [3, 12, 24, 32, 38, 39, 100] {
             let interval = Interval::new(count);
             let holds = |_: &usize| {
                 let depths: Vec<f64> = stream.normals(count + 1).iter().map(|draw| 8.0 * (0.4 * draw).exp()).collect();

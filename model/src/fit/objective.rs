@@ -12,7 +12,7 @@ use crate::robust;
 use crate::study::Study;
 
 /// The precision that holds an assumed unknown at its draw, unless the picks rule that out.
-const HELD: f64 = 100.0;
+const HELD: f64 = 400.0;
 
 /// An objective in short, as the master words it.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -90,11 +90,9 @@ impl Objective {
                 stratified(Stream::new(seed, Purpose::Prior, index, 1), particle, stream.uniform());
         }
         for (group, k) in model.groups.iter().flat_map(|(group, place)| place.clone().map(move |k| (group, k))) {
+            self.centre[k] *= amplitude / self.precision[k].sqrt();
             if group.is_assumed {
-                (self.centre[k], self.precision[k]) =
-                    (group.partway(self.centre[k], amplitude), crate::knob("held", HELD));
-            } else {
-                self.centre[k] *= amplitude / self.precision[k].sqrt();
+                self.precision[k] = HELD;
             }
         }
     }

@@ -54,11 +54,6 @@ impl Group {
         Self { start: self.unknown(value), ..self }
     }
 
-    /// The x whose value is `share` as far from the mean as that of this x.
-    pub fn partway(&self, x: f64, share: f64) -> f64 {
-        self.unknown(self.mean + share * (self.value(x) - self.mean))
-    }
-
     pub(super) fn value(&self, x: f64) -> f64 {
         self.mean + self.scale * if self.tail > 0.0 { (self.tail * x).sinh() / self.tail } else { x }
     }

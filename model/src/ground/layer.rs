@@ -7,6 +7,7 @@ use steinray_common::dense::mean_and_std;
 use steinray_common::grid::{Point, X, Z};
 use steinray_common::structure::Interface;
 
+use super::blind_zone::BlindZone;
 use super::field::{Field, doublings};
 use super::medium::{Medium, Quantity};
 use super::site::Site;
@@ -49,8 +50,7 @@ pub struct Layer {
     unit: Option<Unit>,
     reflects: bool,
     contacts: Vec<Contact>,
-    /// The shares of its depth between which the blind zone sets in.
-    blind_zone: Option<[f64; 2]>,
+    blind_zone: Option<BlindZone>,
 }
 
 /// The order of the values. The relief's coefficients follow, then any blind zone's value, then the unit's values.
@@ -84,11 +84,9 @@ impl Layer {
         Self { contacts, ..self }
     }
 
-    /// First arrivals turn in the upper part of a unit only. Its lower part may hide a slower or a faster bed, which
-    /// shifts every depth below. `top` is the typical depth at which the unit above this interface begins.
+    /// `top` is the typical depth at which the unit above this interface begins.
     pub fn with_blind_zone(self, top: f64) -> Self {
-        let onset = [knob("b0", 0.4), knob("b1", 0.7)].map(|share| (top + share * (self.depth - top)) / self.depth);
-        Self { blind_zone: Some(onset).filter(|_| top < 0.95 * self.depth), ..self }
+        Self { blind_zone: BlindZone::new(top, self.depth), ..self }
     }
 
     /// States how `quantity` follows the interface, given its derivative `by_log` by the log depth.
@@ -100,8 +98,9 @@ impl Layer {
             .depends(RELIEF, Some(&self.relief), |node| by_log[node])
     }
 
-    /// `value` is the change of log slowness in the zone, and `depths` those of the interface over each node.
-    fn add_blind_zone<'a>(&'a self, [from, to]: [f64; 2], value: f64, depths: &[f64], medium: &mut Medium<'a>) {
+    /// `depths` are those of the interface over each node.
+    fn add_blind_zone<'a>(&'a self, zone: BlindZone, unknown: f64, depths: &[f64], medium: &mut Medium<'a>) {
+        let ([from, to], (value, slope)) = (zone.onset, BlindZone::change(unknown));
         let fractions: Vec<f64> = self.site.burial.iter().zip(depths).map(|(burial, depth)| burial / depth).collect();
         let across: Vec<f64> = fractions.iter().map(|f| ((f - from) / (to - from) - 0.5).clamp(-0.5, 0.5)).collect();
         let by_log: Vec<f64> = across
@@ -110,7 +109,7 @@ impl Layer {
             .map(|(&u, fraction)| -value * step_slope(u) * fraction / (to - from))
             .collect();
         let change = medium.quantity(across.iter().map(|&u| value * step(u)).collect());
-        let change = change.depends(RELIEF + self.relief.len(), None, |node| step(across[node]));
+        let change = change.depends(RELIEF + self.relief.len(), None, |node| slope * step(across[node]));
         medium.alter_unit(self.follows(change, &by_log));
     }
 }
@@ -131,14 +130,7 @@ impl Part for Layer {
         let relief = self.relief.groups(&name("relief"), typical, Some(&|_| least));
         // Sinkholes and faults are rare and large, which a normal distribution cannot be at once.
         groups.extend(relief.into_iter().map(|group| Group { tail: knob("tail", 0.7), ..group }));
-        // Most ground has no such bed, and some has a strong one.
-        let blind = Group::normal(name("blind zone"), 1, knob("bmean", -0.02), knob("bstd", 0.08));
-        groups.extend(self.blind_zone.map(|_| Group {
-            tail: knob("btail", 1.4),
-            bounds: [-knob("bfast", 1.7), 2.2],
-            is_assumed: true,
-            ..blind
-        }));
+        groups.extend(self.blind_zone.map(|_| BlindZone::group(name("blind zone"))));
         groups.extend(self.unit.iter().flat_map(Unit::groups));
         groups
     }
@@ -152,8 +144,8 @@ impl Part for Layer {
         let depths: Vec<f64> = relief.iter().zip(&self.levelling).map(depth).collect();
         let levels = || depths.iter().zip(&site.datum).map(|(depth, datum)| datum + depth);
         let at_nodes = depths.repeat(site.grid.nodes[Z]);
-        if let Some(onset) = self.blind_zone {
-            self.add_blind_zone(onset, values[after_relief], &at_nodes, medium);
+        if let Some(zone) = self.blind_zone {
+            self.add_blind_zone(zone, values[after_relief], &at_nodes, medium);
         }
         medium.note_interface(self.index, |medium| self.follows(medium.quantity(levels().collect()), &depths));
 

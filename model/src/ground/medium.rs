@@ -100,7 +100,8 @@ pub struct Medium<'a> {
     pub structure: Structure,
     /// For the structure: each unit's share of each node, and its log slowness there.
     units: Vec<(Vec<f64>, Vec<f64>)>,
-    /// For the structure: the mean change of velocity across the edge of each unit but the first.
+    /// For the structure: the mean change of velocity across the edge of each unit but the first. NaN for a reflector
+    /// that floats.
     jumps: Vec<f64>,
 }
 
@@ -163,7 +164,7 @@ impl<'a> Medium<'a> {
     /// Counts `share` of each node as another unit, of the same ground.
     pub fn divide(&mut self, share: Vec<f64>) {
         if self.wants_structure() {
-            self.add_unit(share, self.slowness.values.iter().map(|slowness| slowness.ln()).collect(), 0.0);
+            self.add_unit(share, self.slowness.values.iter().map(|slowness| slowness.ln()).collect(), f64::NAN);
         }
     }
 
@@ -216,7 +217,9 @@ impl<'a> Medium<'a> {
         let layers = structure.interfaces.len();
         structure.unit_velocities = self.units.iter().take(layers + 1).map(velocity).collect();
         structure.body_velocity = self.units.get(layers + 1).map(velocity);
-        structure.bedrock = (0..layers).max_by(|&a, &b| self.jumps[a].abs().total_cmp(&self.jumps[b].abs()));
+        structure.bedrock = (0..layers)
+            .filter(|&k| !self.jumps[k].is_nan())
+            .max_by(|&a, &b| self.jumps[a].abs().total_cmp(&self.jumps[b].abs()));
         structure.vp_vs = self.vp_vs.iter().flat_map(|ratio| &ratio.values).map(|log| log.exp() as f32).collect();
         for (&index, cover) in self.sections.covers.iter().zip(&self.covers) {
             structure.interfaces[index].cover = cover.values.iter().map(|slowness| (1.0 / slowness) as f32).collect();

@@ -4,6 +4,7 @@
 //! The parts act in turn on a `Medium`, which ends as the slowness at every node, with its derivative if that is asked
 //! for. To add a kind of unknown, implement `Part` in a new file here and list it in `Recipe::model`.
 
+mod blind_zone;
 mod bodies;
 mod delays;
 mod derivative;

@@ -25,7 +25,7 @@ impl Plan {
     pub(super) fn offer_map(&mut self) {
         let (survey, settings) = (&self.survey, &self.job.settings);
         let is_open = survey.dimension == 3 && settings.grid.plane.is_none() && settings.input.dimension.is_none();
-        if !is_open || !is_level_area(&survey.sensors().collect::<Vec<_>>()) {
+        if !is_open || !survey.phases.is_empty() || !is_level_area(&survey.sensors().collect::<Vec<_>>()) {
             return;
         }
         let offer =

@@ -113,7 +113,7 @@ impl Sounding {
         let slow = nearest.filter(is_telling).map_or(fitted.v0, |path| path.distance / path.time);
         let slow = self.moveouts.first().map_or(slow, |top| 0.95 * top.velocity);
         let fast = fitted.velocity(if self.is_buried() { self.deepest } else { 0.12 * self.longest }).max(1.2 * slow);
-        let start = |depths: Vec<f64>| {
+        let start = |depths: Vec<f64>, fast: f64| {
             let mut parameters = vec![(0.05 * self.longest).ln()];
             let mut tops = depths.into_iter();
             let mut top = 0.0;
@@ -124,7 +124,10 @@ impl Sounding {
             }
             parameters
         };
-        let fits = self.trial_depths(interfaces).into_iter().map(|depths| self.descend(start(depths)));
+        // Under a deep reflector few picks are head waves, and a unit that starts too slow to give any would stay so.
+        let speeds = &[fast, 1.7 * fast][..1 + usize::from(self.has_later())];
+        let trials = self.trial_depths(interfaces).into_iter();
+        let fits = trials.flat_map(|depths| speeds.iter().map(move |&fast| self.descend(start(depths.clone(), fast))));
         let (_, best) = fits.min_by(|a, b| a.0.total_cmp(&b.0)).expect("there are more trial depths than interfaces");
         self.finish(&best)
     }

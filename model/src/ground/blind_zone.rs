@@ -1,0 +1,41 @@
+//! The lower part of a unit, in which no first arrival turns. A slower or a faster bed there shifts every depth below.
+
+use super::Group;
+use crate::knob;
+
+/// The shares of the unit's thickness over which the zone sets in.
+const ONSET: [f64; 2] = [0.35, 0.6];
+
+/// The standard deviation of its log slowness in most ground.
+const STD: f64 = 0.08;
+
+/// One ground in fifteen has a hidden slow bed too: this much slower, once its unknown is so many standard deviations.
+const HIDDEN_BED: f64 = 0.4;
+const RARITY: f64 = 1.45;
+
+/// Over how many standard deviations that bed appears. It must do so smoothly, to have a derivative.
+const SOFTNESS: f64 = 0.06;
+
+#[derive(Clone, Copy)]
+pub(super) struct BlindZone {
+    /// The shares of the interface's depth over which it sets in.
+    pub onset: [f64; 2],
+}
+
+impl BlindZone {
+    /// Of the unit between these typical depths. `None` if that is too thin to matter.
+    pub fn new(top: f64, bottom: f64) -> Option<Self> {
+        (top < 0.95 * bottom).then(|| Self { onset: ONSET.map(|share| (top + share * (bottom - top)) / bottom) })
+    }
+
+    pub fn group(name: String) -> Group {
+        Group { is_assumed: true, ..Group::normal(name, 1, 0.0, 1.0) }
+    }
+
+    /// The change of log slowness that its unknown stands for, and the derivative of that.
+    pub fn change(x: f64) -> (f64, f64) {
+        let present = 1.0 / (1.0 + ((knob("rarity", RARITY) - x) / SOFTNESS).exp());
+        let (std, bed) = (knob("bstd", STD), knob("bed", HIDDEN_BED));
+        (knob("bmean", 0.0) + std * x + bed * present, std + bed * present * (1.0 - present) / SOFTNESS)
+    }
+}
