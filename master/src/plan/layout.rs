@@ -26,7 +26,7 @@ const MARGIN: f64 = 2.0;
 const FEWEST_CELLS: f64 = 40.0;
 
 /// Rows above the first interface, where the cells need not be too flat for that.
-const CELLS_IN_COVER: f64 = 8.0;
+const CELLS_IN_COVER: f64 = 10.0;
 
 pub struct Layout {
     /// As floats, since a job can ask for more than an integer holds.
@@ -185,7 +185,7 @@ impl Extent {
     fn automatic_spacing(&self, survey: &Survey, given: Given, layered: bool, is_marine: bool) -> [f64; 3] {
         let denser = if survey.sources.len() > survey.receivers.len() { &survey.sources } else { &survey.receivers };
         let in_wells = !boreholes_and_surface(denser.iter().copied()).0.is_empty();
-        let share = if in_wells { 0.5 } else { steinray_model::knob("dx", 2.0 / 3.0) };
+        let share = if in_wells { 0.5 } else { 2.0 / 3.0 };
         let mut cell = (share * sensor_spacing(denser)).min(self.longest_side() / FEWEST_CELLS);
         cell = cell.max(1e-6 * self.longest_side());
         let gathers = survey.sources.len().min(survey.receivers.len()) as f64;
@@ -199,14 +199,9 @@ impl Extent {
                 // The step in velocity at the seafloor is placed only to within a cell.
                 (false, false) if is_marine => (h, h / 4.0),
                 // An interface is placed only to within part of a cell, so the cover above it is given several.
-                (false, false) if self.cover < steinray_model::knob("cells", CELLS_IN_COVER) * h / 2.0 => (
-                    h,
-                    significant(
-                        (self.cover / steinray_model::knob("cells", CELLS_IN_COVER))
-                            .max(h / if self.solid { 4.0 } else { steinray_model::knob("flat", 5.0) }),
-                        2,
-                    ),
-                ),
+                (false, false) if self.cover < CELLS_IN_COVER * h / 2.0 => {
+                    (h, significant((self.cover / CELLS_IN_COVER).max(h / if self.solid { 4.0 } else { 5.0 }), 2))
+                }
                 (false, false) => (h, h / 2.0),
             };
             let spacing = [across, across, down];

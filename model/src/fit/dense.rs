@@ -43,9 +43,9 @@ impl Dense {
                 rows.push((datum as u32, column as u32, row[unknown]));
             }
         }
-        let unseen = crate::knob("unseen", UNSEEN);
+
         let (mut seen, mut places) = (Vec::new(), vec![None; candidates.len()]);
-        for column in (0..candidates.len()).filter(|&column| sizes[column] > unseen) {
+        for column in (0..candidates.len()).filter(|&column| sizes[column] > UNSEEN) {
             places[column] = Some(seen.len());
             seen.push(candidates[column]);
         }

@@ -28,7 +28,7 @@ impl LineSearch {
         let length = *LENGTHS.get(self.tried)?;
         let Some(last) = self.tried.checked_sub(1) else { return Some(length) };
         let is_enough = self.start - self.least > 0.25 * LENGTHS[last] * self.promised;
-        (!is_enough && length * self.promised > crate::knob("slight", SLIGHT) * self.start).then_some(length)
+        (!is_enough && length * self.promised > SLIGHT * self.start).then_some(length)
     }
 
     /// Records the objective at `next_length`, and says whether it is the least so far.

@@ -71,7 +71,7 @@ impl<'a> Fit<'a> {
             Some(linear) => linear,
             None => self.stand(walk)?,
         };
-        let effort = Effort { sweeps: pace.sweeps, nats: 0.3, share: crate::knob("share", 0.01) };
+        let effort = Effort { sweeps: pace.sweeps, nats: 0.3, share: 0.01 };
         self.find_step(walk, &linear, curvature, effort)?;
         drop(linear);
         if pace.is_last {

@@ -34,8 +34,8 @@ impl BlindZone {
 
     /// The change of log slowness that its unknown stands for, and the derivative of that.
     pub fn change(x: f64) -> (f64, f64) {
-        let present = 1.0 / (1.0 + ((knob("rarity", RARITY) - x) / SOFTNESS).exp());
+        let present = 1.0 / (1.0 + ((RARITY - x) / SOFTNESS).exp());
         let (std, bed) = (knob("bstd", STD), knob("bed", HIDDEN_BED));
-        (knob("bmean", 0.0) + std * x + bed * present, std + bed * present * (1.0 - present) / SOFTNESS)
+        (std * x + bed * present, std + bed * present * (1.0 - present) / SOFTNESS)
     }
 }

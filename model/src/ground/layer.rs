@@ -13,7 +13,6 @@ use super::medium::{Medium, Quantity};
 use super::site::Site;
 use super::unit::Unit;
 use super::{Datum, Group, Measurement, Part};
-use crate::knob;
 
 /// The knot spacing of the finest relief, in cells.
 const FINEST_RELIEF: f64 = 1.2;
@@ -42,7 +41,9 @@ pub struct Layer {
     site: Arc<Site>,
     /// The typical depth below the ground.
     depth: f64,
-    /// Of the logarithm of that depth.
+    /// The typical width of its transition.
+    width: f64,
+    /// Of the logarithm of the depth.
     relief: Field,
     /// At each column: how the log depth would differ if the interface were level rather than parallel to the ground.
     levelling: Vec<f64>,
@@ -70,14 +71,23 @@ fn step_slope(u: f64) -> f64 {
 }
 
 impl Layer {
-    pub fn new(index: usize, site: &Arc<Site>, depth: f64, unit: Option<Unit>, reflects: bool) -> Self {
+    /// `transition` is its typical width as a share of `depth`.
+    pub fn new(
+        index: usize,
+        site: &Arc<Site>,
+        [depth, transition]: [f64; 2],
+        unit: Option<Unit>,
+        reflects: bool,
+    ) -> Self {
+        // A wave reflects only from a transition that is thin beside its length.
+        let width = (transition * depth).min(if reflects { 0.3 * site.grid.spacing[Z] } else { f64::MAX });
         let finest = (FINEST_RELIEF * site.grid.spacing[X]).max(if reflects { FINEST_REFLECTOR * depth } else { 0.0 });
         let spacings = if site.span() > 0.0 { doublings(finest, 0.8 * site.span()) } else { Vec::new() };
         let (mean, std) = mean_and_std(site.datum.iter().copied());
         // Under relief much greater than its depth, a level interface would crop out.
         let levelling = site.datum.iter().map(|datum| (mean - datum) / depth.max(1.5 * std)).collect();
         let (relief, site) = (Field::surface(site, &spacings), site.clone());
-        Self { index, site, depth, relief, levelling, unit, reflects, contacts: Vec::new(), blind_zone: None }
+        Self { index, site, depth, width, relief, levelling, unit, reflects, contacts: Vec::new(), blind_zone: None }
     }
 
     pub fn drilled(self, contacts: Vec<Contact>) -> Self {
@@ -117,19 +127,18 @@ impl Layer {
 impl Part for Layer {
     fn groups(&self) -> Vec<Group> {
         let (name, cell) = (|what: &str| format!("interface {} {what}", self.index + 1), self.site.grid.spacing[Z]);
-        // A wave reflects only from a transition that is thin beside its length.
-        let width = if self.reflects { (0.3 * cell).min(0.08 * self.depth) } else { knob("width", 0.08) * self.depth };
+
         let mut groups = vec![
             Group::normal(name("depth"), 1, self.depth.ln(), 0.3),
             Group::normal(name("levelling"), 1, 0.3, 0.4),
-            Group::normal(name("width"), 1, width.ln(), 1.0),
-            Group::normal(name("shift"), 1, knob("shift", GRID_SHIFT) * cell, GRID_SHIFT.abs() * cell),
+            Group::normal(name("width"), 1, self.width.ln(), 1.0),
+            Group::normal(name("shift"), 1, GRID_SHIFT * cell, GRID_SHIFT.abs() * cell),
         ];
-        let (finest, least) = if self.reflects { (0.015, 0.004) } else { (knob("rel", 0.035), knob("lrel", 0.015)) };
+        let (finest, least) = if self.reflects { (0.015, 0.004) } else { (0.035, 0.015) };
         let typical = |level: usize| (finest * 1.5f64.powi(level as i32)).min(0.12);
         let relief = self.relief.groups(&name("relief"), typical, Some(&|_| least));
         // Sinkholes and faults are rare and large, which a normal distribution cannot be at once.
-        groups.extend(relief.into_iter().map(|group| Group { tail: knob("tail", 0.7), ..group }));
+        groups.extend(relief.into_iter().map(|group| Group { tail: 0.7, ..group }));
         groups.extend(self.blind_zone.map(|_| BlindZone::group(name("blind zone"))));
         groups.extend(self.unit.iter().flat_map(Unit::groups));
         groups
@@ -151,7 +160,7 @@ impl Part for Layer {
 
         // However sharp it is, the step is spread over cells, so that times change smoothly as it moves.
         let width = values[WIDTH].exp();
-        let blurred = width.hypot(knob("blur", BLUR) * site.grid.spacing[Z]);
+        let blurred = width.hypot(BLUR * site.grid.spacing[Z]);
         let across = |(burial, depth): (&f64, &f64)| ((burial - depth - values[SHIFT]) / blurred).clamp(-0.5, 0.5);
         let across: Vec<f64> = site.burial.iter().zip(&at_nodes).map(across).collect();
         let shares = across.iter().map(|&u| step(u)).collect();

@@ -25,6 +25,9 @@ const GRID_ERROR_IN_CELLS: f64 = 0.05;
 /// What the variability of a unit is multiplied by while it is kept nearly uniform.
 const UNIFORM: f64 = 0.25;
 
+/// Of [`Recipe::transition`].
+const TRANSITION: f64 = 0.03;
+
 /// All that sets one family's model apart from another's, given the study.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Recipe {
@@ -51,14 +54,22 @@ pub struct Recipe {
     /// Times are solved on so many of the grid's rows, below which no ray is expected. `None` for all.
     #[serde(default)]
     pub rows: Option<usize>,
+    /// The typical width of an interface's transition, as a share of its depth.
+    #[serde(default = "transition_in_version_2")]
+    pub transition: f64,
+}
+
+fn transition_in_version_2() -> f64 {
+    0.08
 }
 
 impl Recipe {
     pub fn new(strata: Strata, bodies: Option<(structure::Bodies, f64)>, delays: Option<[f64; 2]>, noise: f64) -> Self {
         let softness = if bodies.is_some() { 1.0 } else { 0.0 };
         let uniform_units = bodies.is_none() && !strata.depths.is_empty();
-        let (floor, scales) = Default::default();
-        Self { strata, bodies, softness, uniform_units, delays, noise, floor, scales, blind_zones: false, rows: None }
+        let (floor, scales, blind_zones, rows) = Default::default();
+        let transition = crate::knob("width", TRANSITION);
+        Self { strata, bodies, softness, uniform_units, delays, noise, floor, scales, blind_zones, rows, transition }
     }
 
     pub fn interfaces(&self) -> usize {
@@ -88,7 +99,7 @@ impl Recipe {
             Some(hypocentres) => Box::new(hypocentres.clone()),
             None => {
                 let crossing = site.grid.spacing[Z] / self.strata.units[0].velocity;
-                let std = (crate::knob("gerr", GRID_ERROR) * self.noise).max(GRID_ERROR_IN_CELLS * crossing);
+                let std = (GRID_ERROR * self.noise).max(GRID_ERROR_IN_CELLS * crossing);
                 Box::new(GridError::new(setting.offsets, &study.picks, std))
             }
         });
@@ -111,7 +122,8 @@ impl Recipe {
         let contacts = setting.contacts.iter().filter(|(named, _)| is_own(*named)).map(|(_, contact)| *contact);
         let unit = (!setting.floating.contains(&index)).then(|| self.unit(index + 1, study));
         let reflects = setting.phases.contains(&Phase::Reflected(index + 1));
-        let layer = Layer::new(index, study.site(), depths[index], unit, reflects).drilled(contacts.collect());
+        let layer = Layer::new(index, study.site(), [depths[index], self.transition], unit, reflects);
+        let layer = layer.drilled(contacts.collect());
         let top = index.checked_sub(1).map_or(0.0, |above| depths[above]);
         // A reflection crosses all of the unit above it, and waves between wells all of every unit.
         let is_blind = self.blind_zones && !reflects && setting.lighting == Lighting::FromAbove;

@@ -19,7 +19,7 @@ impl Trend {
 
     /// The exponent expected of the top unit, which compacts under its own weight, and of those below it.
     pub fn typical_exponent(unit: usize) -> f64 {
-        if unit == 0 { crate::knob("exp0", 0.27) } else { crate::knob("exp1", 0.15) }
+        if unit == 0 { 0.27 } else { 0.15 }
     }
 }
 
@@ -52,11 +52,7 @@ impl Strata {
     /// so only smooth ground keeps the fitted one.
     pub fn prior_trend(&self, unit: usize) -> Trend {
         match self.depths.get(unit.saturating_sub(1)) {
-            Some(&knee) => Trend {
-                exponent: Trend::typical_exponent(unit),
-                knee: knee * if unit == 0 { crate::knob("knee", 1.0) } else { 1.0 },
-                ..self.units[unit]
-            },
+            Some(&knee) => Trend { exponent: Trend::typical_exponent(unit), knee, ..self.units[unit] },
             None => self.units[unit],
         }
     }

@@ -25,7 +25,7 @@ impl Texture {
     fn of(site: &Site) -> Self {
         match site.lighting {
             // Earthquakes lie in the crust, which is more uniform and less bedded than its cover.
-            Lighting::ByEarthquakes => Self { aspect: 1.5, finest: 2.0, least: [crate::knob("qleast", 0.006), 0.004] },
+            Lighting::ByEarthquakes => Self { aspect: 1.5, finest: 2.0, least: [0.006, 0.004] },
             _ => Self { aspect: 3.5, finest: 3.0, least: [crate::knob("lpatch", 0.022), 0.01] },
         }
     }
@@ -137,7 +137,7 @@ impl Unit {
         // Ground that the rays do not resolve is not uniform, whatever the evidence prefers.
         let least = |level: usize| Texture::of(&self.site).least[usize::from(level >= 3)];
         let mut groups = self.patches.groups(&name("patches"), |_| std, Some(&least));
-        groups.extend(self.beds.groups(&name("beds"), |_| 0.7 * std, Some(&|_| crate::knob("lbed", 0.005))));
+        groups.extend(self.beds.groups(&name("beds"), |_| 0.7 * std, Some(&|_| 0.005)));
         groups.iter_mut().flat_map(|group| &mut group.tuning).for_each(|Tuning { is_of_unit, .. }| *is_of_unit = true);
         groups
     }

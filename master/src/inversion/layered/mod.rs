@@ -160,8 +160,8 @@ impl Layered {
         let is_needed = |family: &usize| particles.iter().any(|particle| particle.family == *family);
         let lacking: Vec<usize> =
             (0..self.models.len()).filter(|&k| self.curvatures[k].get().is_none()).filter(is_needed).collect();
-        let rank = steinray_model::knob("rank", RANK as f64) as usize;
-        let answers = self.commission.run(pool, lacking.iter().map(|&k| self.at_mode(k, Goal::Curvature(rank))))?;
+
+        let answers = self.commission.run(pool, lacking.iter().map(|&k| self.at_mode(k, Goal::Curvature(RANK))))?;
         for (family, mut answer) in lacking.into_iter().zip(answers) {
             let array: Vec<f32> = answer.vector().into_iter().map(|value| value as f32).collect();
             if Curvature::of(&array, self.models[family].unknowns()).is_none() {

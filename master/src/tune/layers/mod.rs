@@ -14,8 +14,8 @@ use steinray_common::settings::{NoiseClass, Settings};
 use steinray_common::structure::Bodies;
 use steinray_common::{Error, Result};
 use steinray_model::ground::{Lighting, Recipe};
+use steinray_model::robust;
 use steinray_model::study::Study;
-use steinray_model::{knob, robust};
 
 use super::{DELAY_EVIDENCE, Noise, Open};
 use crate::plan::Plan;
@@ -45,7 +45,7 @@ const ROUNDS: usize = 11;
 
 /// The nats that each interface after the first must add, and bodies under a surface survey. A spare part gains a few
 /// by fitting the grid's own error.
-const FURTHER_PART: f64 = 8.0;
+const FURTHER_PART: f64 = 5.0;
 
 /// A family that the search has fitted.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -88,11 +88,7 @@ pub(super) fn run(
     let classes = if open.noise && noise.classes.is_empty() { classes::classes(plan) } else { Vec::new() };
     let subset = |picks: Vec<usize>| Subset::new(plan, settings, open, &classes, picks, pool);
     let many = || super::whole_gathers(plan, settings, LARGE[1]);
-    let first = if has_events {
-        many()
-    } else {
-        super::subset(plan, settings, knob("picks", MOST_PICKS as f64) as usize, true)
-    };
+    let first = if has_events { many() } else { super::subset(plan, settings, MOST_PICKS, true) };
     let mut search = Search::new(subset(first), settings, classes.clone());
     search.fit(if has_events { 1 } else { 2 })?;
     show(search.family(search.leader(), 1.0), search.noise(search.leader(), noise.robust)?)?;
@@ -180,7 +176,7 @@ impl<'a> Search<'a> {
         };
         let has_spare_bodies = candidate.recipe.bodies.is_some() && !is_buried;
         let further = (interfaces.saturating_sub(1) + usize::from(has_spare_bodies)) as f64;
-        (candidate.cost + knob("further", FURTHER_PART) * further) / self.temperature() + prior + of_bodies
+        (candidate.cost + FURTHER_PART * further) / self.temperature() + prior + of_bodies
     }
 
     fn leading(&self) -> usize {
@@ -225,7 +221,7 @@ impl<'a> Search<'a> {
         }
         let counting = self.candidates.iter_mut().zip(shares).filter(|(_, share)| **share >= SLIGHT);
         let mut counting: Vec<&mut Candidate> = counting.map(|(candidate, _)| candidate).collect();
-        for _ in 0..knob("large", LARGE_ROUNDS as f64) as usize {
+        for _ in 0..LARGE_ROUNDS {
             subset.advance(&mut counting)?;
         }
         if tries_delays && has_slight_delays(&self.candidates[leader]) {
@@ -282,7 +278,7 @@ impl<'a> Search<'a> {
     /// With the ground that the search could not see: below the rays, and in blind zones.
     fn family(&self, candidate: &Candidate, share: f64) -> Family {
         let floor = candidate.ray_floor(self.subset.commission.outline.site());
-        let recipe = Recipe { floor, blind_zones: knob("blind", 1.0) > 0.0, ..candidate.recipe.clone() };
+        let recipe = Recipe { floor, blind_zones: true, ..candidate.recipe.clone() };
         let Candidate { recipe, walk, uncertainty, .. } = candidate.variant(&self.subset, recipe, |_| true);
         Family { recipe, share, mode: walk.x, uncertainty }
     }
