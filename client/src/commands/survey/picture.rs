@@ -1,7 +1,7 @@
 //! What `check` draws: the layout with its ground, and the traveltime curves. A misread shows in them at a glance.
 
 use steinray_common::grid::{Point, X, Y, Z};
-use steinray_common::survey::{Survey, bounds, outline_through};
+use steinray_common::survey::{Phase, Survey, bounds, outline_through};
 use steinray_master::plan::Plan;
 
 use crate::write::figure::colour::{BLUE, GREY, INK, Palette, RED};
@@ -140,8 +140,12 @@ impl Curves {
                 pick.time,
             ]
         };
-        let mut shots = vec![Vec::new(); survey.sources.len()];
-        (0..survey.picks.len()).for_each(|pick| shots[survey.picks[pick].source].push(point(pick)));
+        // P and S have a curve each.
+        let (mut shots, sources) = (vec![Vec::new(); 2 * survey.sources.len()], survey.sources.len());
+        let curve_of =
+            |pick: usize| survey.picks[pick].source + sources * usize::from(survey.phase(pick) == Phase::Shear);
+        (0..survey.picks.len()).for_each(|pick| shots[curve_of(pick)].push(point(pick)));
+        shots.retain(|picks| !picks.is_empty());
         let range = bounds(shots.iter().flatten().map(|point| point[0]));
         let [_, latest] = bounds(shots.iter().flatten().map(|point| point[1]));
         let curve = |picks: &Vec<Xy>| {

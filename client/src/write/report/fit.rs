@@ -3,7 +3,7 @@
 use steinray_common::dense::{mean_and_std, quantile};
 use steinray_common::grid::{Point, X, Y, Z};
 use steinray_common::outcome::{Fit, Outcome};
-use steinray_common::survey::{Pick, Survey};
+use steinray_common::survey::{Phase, Pick, Survey};
 
 use super::{Panel, thinned};
 use crate::write::figure::colour::{BLUE, GREY, INK, Palette, RED, Scale};
@@ -123,8 +123,12 @@ fn curves(survey: &Survey, [sources, receivers]: &[End; 2], rows: &[Row], shown:
     };
     let y = Axis::time("Time", bounds(rows.iter().flat_map(|row| [row.0.time, row.1.predicted]))).padded();
     let mut plot = Plot::new("Traveltimes", x, y, [WIDE, 330.0]);
-    for &source in &chosen {
-        let predicted = rows.iter().filter(|row| row.0.source == source).map(|row| [along(row), row.1.predicted]);
+    // P and S have a curve each.
+    let is_shear =
+        |pick: &Pick| survey.phase(survey.picks.partition_point(|other| other.row < pick.row)) == Phase::Shear;
+    for curve in chosen.iter().flat_map(|&source| [(source, false), (source, true)]) {
+        let predicted =
+            rows.iter().filter(|row| (row.0.source, is_shear(row.0)) == curve).map(|row| [along(row), row.1.predicted]);
         if receivers.numbered {
             plot.markers("Predicted", Marker::Dot(3.0), BLUE.faint(0.3), predicted);
         } else {

@@ -14,7 +14,8 @@ use crate::write::figure::{Axis, Figure, Paint, Xy};
 
 /// The most positions of a slider through a 3D model, which bounds the size of the page.
 const SLICES: usize = 60;
-/// A report on earthquakes has twice as many sliders.
+/// S picks bring another slider, and earthquakes three more.
+const SLICES_WITH_SHEAR: usize = 40;
 const SLICES_WITH_EVENTS: usize = 18;
 
 pub struct Model<'a> {
@@ -96,7 +97,11 @@ impl<'a> Model<'a> {
         first: Cut,
         draw: impl Fn(Cut) -> Figure + Sync,
     ) -> Panel {
-        let most = if self.sections.events.is_empty() { SLICES } else { SLICES_WITH_EVENTS };
+        let most = match (self.sections.events.is_empty(), &self.shear) {
+            (true, None) => SLICES,
+            (true, Some(_)) => SLICES_WITH_SHEAR,
+            (false, _) => SLICES_WITH_EVENTS,
+        };
         let nodes = thinned(self.sections.grid.nodes[first.axis], most);
         let shown = nodes.partition_point(|&node| node < first.node).min(nodes.len() - 1);
         let cuts = nodes.into_par_iter().map(|node| Cut { node, ..first });

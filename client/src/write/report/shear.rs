@@ -134,7 +134,7 @@ pub fn beside_earthquakes(model: &Model) -> Vec<Panel> {
         let middle = quantile(sections.events.iter().map(|event| event.mean[axis]), 0.5);
         Cut { axis, node: ((middle - sections.grid.origin[axis]) / sections.grid.spacing[axis]).round() as usize }
     };
-    let near = "with the earthquakes within a cell of the slice. Colours fade where no rays pass.";
+    let near = "with earthquakes that lie within a cell of the slice: a sample, if there are many. Colours fade where no rays pass.";
     let slices = |name, what: &str, cut, fields: &[&Field]| {
         model.slices(name, format!("{what}, {near}"), cut, |cut| model.side_by_side(fields, cut))
     };
