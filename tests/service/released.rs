@@ -63,3 +63,33 @@ fn version_2_state_results_and_job_files_open() {
         after.particles.iter().all(|particle| particle.chi2 < 3.0) && !cluster.read("master.log").contains("damaged")
     );
 }
+
+/// Version 3 of the job and the checkpoint, for earthquakes with S picks and for reflections.
+#[test]
+fn version_3_state_results_and_job_files_open() {
+    let mut cluster = holding("v3");
+    let [earthquakes, reflections] = ["earthquakes", "reflections"].map(|name| {
+        let stored = outcome(&cluster.path().join(name));
+        succeed(cluster.path(), ["invert", &format!("{name}/job.toml"), "--out", "again", "--overwrite"]);
+        let again = outcome(&cluster.path().join("again"));
+        assert_eq!((&again.survey.phases, &again.survey.events), (&stored.survey.phases, &stored.survey.events));
+        stored
+    });
+    let first = &earthquakes.structures[0];
+    assert_eq!((first.hypocentres.len(), first.vp_vs.len()), (6, earthquakes.start.len()));
+    assert_eq!(reflections.structures[0].interfaces[0].cover.len(), reflections.start.len());
+
+    cluster.restart();
+    let _worker = cluster.worker();
+    let ids = stored_jobs(&cluster);
+    assert_eq!(ids.len(), 2);
+    for id in ids {
+        let before = cluster.result(&id);
+        assert!([&earthquakes, &reflections].iter().any(|stored| stored.structures == before.structures));
+        cluster.succeed(&["continue", &id, "--iterations", "2"]);
+        let after = cluster.result(&id);
+        assert_eq!((after.history.len(), &after.history[..3]), (5, &before.history[..]));
+        assert!(after.particles.iter().all(|particle| particle.chi2 < 3.0));
+    }
+    assert!(!cluster.read("master.log").contains("damaged"));
+}

@@ -19,7 +19,7 @@ Examples:
   steinray check line.sgt                      show what is read and assumed
   steinray invert line.sgt --out result        invert it; then open result/report.html";
 
-/// Seismic first-arrival traveltime tomography with error bars.
+/// Seismic traveltime tomography with error bars.
 #[derive(Parser)]
 #[command(name = "steinray", version, after_help = EXAMPLES)]
 pub struct Cli {

@@ -34,7 +34,7 @@ pub fn grid(path: &Path, grid: Grid, frame: Frame, layers: &[Layer]) -> Result<(
 fn define(grid: &Grid, variables: &[Variable]) -> std::result::Result<DataSet, InvalidDataSet> {
     let mut set = DataSet::new();
     set.add_global_attr_string("Conventions", "CF-1.8")?;
-    set.add_global_attr_string("source", "steinray first-arrival traveltime tomography")?;
+    set.add_global_attr_string("source", "steinray traveltime tomography")?;
     set.add_global_attr_i32("steinray_format_version", vec![VERSION])?;
     for Variable { name, dimensions, attributes, is_coordinate, values } in variables {
         for &(dimension, length) in dimensions {
