@@ -56,7 +56,8 @@ impl Layers {
 
     /// Whether the file opens with a block of layer 1.
     pub fn is_in(text: &Text) -> bool {
-        let head: Vec<Record> = text.records().take(20).skip_while(|record| row(record).is_none()).collect();
+        let is_title = |record: &Record| row(record).is_none() && record.number(0).is_none();
+        let head: Vec<Record> = text.records().take(20).skip_while(is_title).collect();
         let [places, values, next, ..] = &head[..] else { return false };
         let (Some((1.0, x)), Some((0.0 | 1.0, depths))) = (row(places), row(values)) else {
             return false;
