@@ -21,6 +21,9 @@ const MOST_EXCESS: f64 = 0.35;
 /// The most that a settled nodal job would still move: see `Nodal::slack`.
 const MOST_SLACK: f64 = 0.25;
 
+/// The share of the picks that the robust likelihood may set aside without a warning.
+const MOST_DISTRUSTED: f64 = 0.15;
+
 impl Inversion {
     /// The result so far, with the times of the last linearisation. `None` before the first iteration.
     pub fn snapshot(&self) -> Option<Outcome> {
@@ -169,6 +172,17 @@ impl Standing<'_> {
             format!(
                 "The picks are not fitted to their noise (each model's chi-square is about {chi2:.2}), so any error bars are too narrow. \
                  Try more iterations, a finer grid, noise.robust, noise.statics or a larger noise.sigma."
+            ),
+        );
+        // Chi-square counts each pick by its trust, so it stays near 1 however many are given up on.
+        let doubted = outcome.fit.iter().filter(|fit| !fit.withheld && fit.trust < 0.5).count();
+        let doubted = doubted as f64 / problem.fitted().count() as f64;
+        warn(
+            doubted > MOST_DISTRUSTED,
+            format!(
+                "{:.0}% of the picks are distrusted, which is too many to be blunders: the model may be wrong where they \
+                 pass. Look at distrusted.csv, and try a finer grid or noise.robust = false.",
+                100.0 * doubted
             ),
         );
         let sampled = solver.method != Method::Map;
