@@ -12,6 +12,10 @@ const ENOUGH_FOR_QUANTILES: usize = 200;
 /// With fewer particles than this, the pooled quantiles of layered ground are too narrow as well.
 const ENOUGH_FOR_POOLING: usize = 20;
 
+/// Ground varies over shorter lengths than any particle does, so an interval of log slowness is this much wider each way.
+/// The crust under a network of earthquakes is more uniform, and needs none.
+const UNRESOLVED: f64 = 0.03;
+
 /// Velocities in m/s at each model node, NaN above ground. A single model has no spread, and is its own interval.
 #[derive(Clone, Debug)]
 pub struct Statistics {
@@ -100,6 +104,7 @@ impl Outcome {
         // Few samples have thin tails. The margin makes up for that within a unit, and is nothing beside a jump.
         let deviation = (quantile(values.iter().copied(), 0.75) - quantile(values.iter().copied(), 0.25)) / 1.35;
         let (tail, margin) = (0.025 + 0.2 / count.max(20.0), 1.7 * deviation.min(0.08) / count.sqrt());
+        let margin = margin + if self.survey.events.is_empty() { UNRESOLVED } else { 0.0 };
         let [low, high] = [quantile(pooled.iter().copied(), tail) - margin, quantile(pooled, 1.0 - tail) + margin];
         match values.len() < ENOUGH_FOR_POOLING {
             true => {

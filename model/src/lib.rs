@@ -10,9 +10,3 @@ pub mod order;
 pub mod robust;
 pub mod scene;
 pub mod study;
-
-pub fn knob(name: &str, default: f64) -> f64 {
-    static ALL: std::sync::OnceLock<String> = std::sync::OnceLock::new();
-    let all = ALL.get_or_init(|| std::env::var("K").unwrap_or_default());
-    all.split(' ').find_map(|pair| pair.strip_prefix(name)?.strip_prefix('=')?.parse().ok()).unwrap_or(default)
-}

@@ -1,16 +1,15 @@
 //! The lower part of a unit, in which no first arrival turns. A slower or a faster bed there shifts every depth below.
 
 use super::Group;
-use crate::knob;
 
 /// The shares of the unit's thickness over which the zone sets in.
 const ONSET: [f64; 2] = [0.35, 0.6];
 
 /// The standard deviation of its log slowness in most ground.
-const STD: f64 = 0.08;
+const STD: f64 = 0.06;
 
 /// One ground in fifteen has a hidden slow bed too: this much slower, once its unknown is so many standard deviations.
-const HIDDEN_BED: f64 = 0.4;
+const HIDDEN_BED: f64 = 0.3;
 const RARITY: f64 = 1.45;
 
 /// Over how many standard deviations that bed appears. It must do so smoothly, to have a derivative.
@@ -35,7 +34,6 @@ impl BlindZone {
     /// The change of log slowness that its unknown stands for, and the derivative of that.
     pub fn change(x: f64) -> (f64, f64) {
         let present = 1.0 / (1.0 + ((RARITY - x) / SOFTNESS).exp());
-        let (std, bed) = (knob("bstd", STD), knob("bed", HIDDEN_BED));
-        (std * x + bed * present, std + bed * present * (1.0 - present) / SOFTNESS)
+        (STD * x + HIDDEN_BED * present, STD + HIDDEN_BED * present * (1.0 - present) / SOFTNESS)
     }
 }

@@ -68,7 +68,7 @@ impl Recipe {
         let softness = if bodies.is_some() { 1.0 } else { 0.0 };
         let uniform_units = bodies.is_none() && !strata.depths.is_empty();
         let (floor, scales, blind_zones, rows) = Default::default();
-        let transition = crate::knob("width", TRANSITION);
+        let transition = TRANSITION;
         Self { strata, bodies, softness, uniform_units, delays, noise, floor, scales, blind_zones, rows, transition }
     }
 

@@ -26,7 +26,7 @@ impl Texture {
         match site.lighting {
             // Earthquakes lie in the crust, which is more uniform and less bedded than its cover.
             Lighting::ByEarthquakes => Self { aspect: 1.5, finest: 2.0, least: [0.006, 0.004] },
-            _ => Self { aspect: 3.5, finest: 3.0, least: [crate::knob("lpatch", 0.022), 0.01] },
+            _ => Self { aspect: 3.5, finest: 3.0, least: [0.028, 0.01] },
         }
     }
 }
