@@ -14,8 +14,10 @@ pub fn rank_interval(samples: &[f64]) -> Option<[f64; 2]> {
     if rank >= 0.0 {
         return Some([rank, count - 1.0 - rank].map(at));
     }
-    // With under 39 samples it ends beyond the last of them. Its tail is taken to fall off as the last two do.
-    let beyond = |[last, next, third]: [f64; 3]| last + 0.5 * (last + next - 2.0 * third) * (40.0 / (count + 1.0)).ln();
+    // With under 39 samples it ends beyond the last of them. This end is exact for an exponential tail, whose scale the
+    // last two gaps give.
+    let reach = (40.0 / (count + 1.0)).sqrt() - 1.0;
+    let beyond = |[last, next, third]: [f64; 3]| last + reach * (2.0 * (last - next) + 3.0 * (next - third));
     (samples.len() >= FEWEST_RANKED)
         .then(|| [[0.0, 1.0, 2.0], [1.0, 2.0, 3.0].map(|k| count - k)].map(|ranks| beyond(ranks.map(at))))
 }

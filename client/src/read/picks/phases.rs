@@ -200,7 +200,7 @@ impl Reading {
             self.phase_counts().iter().take(40).map(|(phase, [picks, _])| format!("{phase} ({picks})")).collect();
         let earliest: Vec<String> = self.earliest_phases().iter().take(40).map(i64::to_string).collect();
         format!(
-            "say which phases are first arrivals, and name any reflections with {REFLECTIONS}. The file has these, \
+            "say which phases are first arrivals, and name any reflections in input.reflections. The file has these, \
              with their numbers of picks: {}. Those that seldom follow another on the same trace, which you should \
              check, are --set input.phases={}",
             listed.join(", "),

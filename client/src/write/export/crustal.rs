@@ -23,6 +23,9 @@ const LAYERS: usize = 10;
 /// The grid blurs an interface over this many cells on each side.
 const BLUR: f64 = 1.25;
 
+/// With later phases, a mesh has so many rows for each of the grid's.
+const SHARP_ROWS: usize = 4;
+
 /// In m/s, where the result has none.
 const WATER: f64 = 1500.0;
 const AIR: f64 = 330.0;
@@ -173,14 +176,25 @@ pub fn tomo2d(path: &Path, outcome: &Outcome) -> Result<()> {
         values.iter().map(|value| format!("{:.6}", 1e-3 * value)).collect::<Vec<_>>().join(" ") + "\n"
     };
     let tops: Vec<f64> = places.iter().map(|&place| section.top(place)).collect();
-    let below: Vec<f64> = (0..grid.nodes[Z]).map(|level| level as f64 * grid.spacing[Z]).collect();
+    // A step that is blurred over cells would put fast rock above its reflector, and make reflections early.
+    let is_sharp = outcome.survey.phases.iter().any(|phase| phase.is_later());
+    let parts = if is_sharp { SHARP_ROWS } else { 1 };
+    let below: Vec<f64> =
+        (0..=parts * (grid.nodes[Z] - 1)).map(|level| level as f64 * grid.spacing[Z] / parts as f64).collect();
     let mut text = format!("{} {} ", places.len(), below.len()) + &line(vec![section.water().unwrap_or(WATER), AIR]);
     text.extend([places.iter().map(|place| place[X]).collect(), tops.clone(), below.clone()].map(line));
     // Under water, the first node of rock is up to a cell below the seafloor.
     let least = if section.water().is_some() { grid.spacing[Z] } else { 0.0 };
     for (place, top) in places.iter().zip(tops) {
-        let velocity =
-            |depth: &f64| grid.interpolate(&section.typical.velocity, [place[X], 0.0, top + depth.max(least)]);
+        let bounds = section.typical_bounds(*place);
+        let velocity = |depth: &f64| {
+            if !is_sharp {
+                return grid.interpolate(&section.typical.velocity, [place[X], 0.0, top + depth.max(least)]);
+            }
+            let unit = bounds[1..bounds.len() - 1].partition_point(|&bound| bound <= top + depth);
+            let share = (top + depth - bounds[unit]) / (bounds[unit + 1] - bounds[unit]).max(f64::MIN_POSITIVE);
+            section.velocity(*place, unit, share.clamp(0.0, 1.0))
+        };
         text += &line(below.iter().map(velocity).collect());
     }
     crate::write::text(path, &text)?;

@@ -1,5 +1,3 @@
-use std::time::Instant;
-
 use super::*;
 use crate::forward::Horizon;
 
@@ -184,34 +182,6 @@ fn times_are_finite_and_continuous_whatever_the_horizon() {
             }
             println!("{eikonal:?}, reflects {reflects}: greatest step {:.1} ms", 1e3 * jump);
             assert!(jump < allowed);
-        }
-    }
-}
-
-#[test]
-#[ignore = "a measurement"]
-fn cost_beside_first_arrivals() {
-    for grid in [plane([450, 80], [150.0, 150.0]), volume([80, 80, 34], 150.0)] {
-        let (slowness, bottom) = (rough(&grid, 0.05, 1), 150.0 * grid.nodes[2] as f64);
-        let depth = depths(&grid, |at| bottom * (0.6 + 0.05 * (at[0] / 4000.0).sin()));
-        let sources: Vec<_> = sensors(&grid, 16, 1).iter().map(|at| [0.4 * at[0], 0.4 * at[1], at[2]]).collect();
-        let gathers = all_pairs(&sources, &sensors(&grid, 200, 2));
-        for eikonal in SOLVERS {
-            let forward = Forward::new(&Domain::boxed(grid), eikonal);
-            let seconds = |work: &dyn Fn()| {
-                let once = |_| Some(Instant::now()).inspect(|_| work()).unwrap().elapsed().as_secs_f64();
-                (0..5).map(once).fold(f64::MAX, f64::min)
-            };
-            let first = seconds(&|| forward.trace(&slowness, &gathers, &mut |_, _, _| ()));
-            let [reflected, refracted] = [true, false].map(|reflects| {
-                seconds(&|| {
-                    forward.later_trace(&slowness, Horizon { depth: &depth, reflects }, &gathers, &mut |_, _, _, _| ())
-                }) / first
-            });
-            println!(
-                "{:?}, {eikonal:?}: {first:.4} s; reflected {reflected:.2}, refracted {refracted:.2} times",
-                grid.nodes
-            );
         }
     }
 }
