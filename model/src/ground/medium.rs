@@ -8,6 +8,9 @@ use crate::scene::Sections;
 /// Below this, a solid would widen when stretched by more than any rock does.
 const LEAST_VP_VS: f64 = 1.25;
 
+/// Rays reach an interface if more than this share of their length lies below it.
+const REACHED: f64 = 0.002;
+
 /// How some of the model's values move a quantity: at each node by `weight` times their field there.
 #[derive(Clone)]
 pub(super) struct Term<'a> {
@@ -217,9 +220,13 @@ impl<'a> Medium<'a> {
         let layers = structure.interfaces.len();
         structure.unit_velocities = self.units.iter().take(layers + 1).map(velocity).collect();
         structure.body_velocity = self.units.get(layers + 1).map(velocity);
-        structure.bedrock = (0..layers)
-            .filter(|&k| !self.jumps[k].is_nan())
-            .max_by(|&a, &b| self.jumps[a].abs().total_cmp(&self.jumps[b].abs()));
+        // The contrast of an interface that no ray reaches is the prior's guess, so any that rays do reach comes first.
+        let rays_in =
+            |(share, _): &(Vec<f64>, Vec<f64>)| mean(|node| f64::from(weights[node]), |node| share[node], share.len());
+        let is_reached = |k: usize| self.units[k + 1..=layers].iter().map(rays_in).sum::<f64>() > REACHED;
+        structure.bedrock = (0..layers).filter(|&k| !self.jumps[k].is_nan()).max_by(|&a, &b| {
+            is_reached(a).cmp(&is_reached(b)).then(self.jumps[a].abs().total_cmp(&self.jumps[b].abs()))
+        });
         structure.vp_vs = self.vp_vs.iter().flat_map(|ratio| &ratio.values).map(|log| log.exp() as f32).collect();
         for (&index, cover) in self.sections.covers.iter().zip(&self.covers) {
             structure.interfaces[index].cover = cover.values.iter().map(|slowness| (1.0 / slowness) as f32).collect();

@@ -191,7 +191,8 @@ pub fn tomo2d(path: &Path, outcome: &Outcome) -> Result<()> {
             if !is_sharp {
                 return grid.interpolate(&section.typical.velocity, [place[X], 0.0, top + depth.max(least)]);
             }
-            let unit = bounds[1..bounds.len() - 1].partition_point(|&bound| bound <= top + depth);
+            // The mesh is linear between rows, so a step begins at the first row below its reflector.
+            let unit = bounds[1..bounds.len() - 1].partition_point(|&bound| bound + below[1] <= top + depth);
             let share = (top + depth - bounds[unit]) / (bounds[unit + 1] - bounds[unit]).max(f64::MIN_POSITIVE);
             section.velocity(*place, unit, share.clamp(0.0, 1.0))
         };
