@@ -45,7 +45,7 @@ const ROUNDS: usize = 11;
 
 /// The nats that each interface after the first must add, and bodies under a surface survey. A spare part gains a few
 /// by fitting the grid's own error.
-const FURTHER_PART: f64 = 5.0;
+const FURTHER_PART: f64 = 8.0;
 
 /// A family that the search has fitted.
 #[derive(Clone, Debug, Serialize, Deserialize)]
