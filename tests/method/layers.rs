@@ -1,6 +1,5 @@
 //! Layered ground, on picks in closed form.
 
-use steinray_common::archive::RESULT;
 use steinray_common::dense::{mean_and_std, quantile};
 use steinray_common::grid::Z;
 use steinray_common::job::Job;
@@ -10,10 +9,8 @@ use steinray_common::random::{Purpose, Stream};
 use steinray_common::settings::Settings;
 use steinray_common::statistics::Interval;
 use steinray_common::wells::{Contact, LogSample};
-use steinray_master::inversion::Inversion;
-use steinray_worker::executor::Executor;
 
-use super::{Direct, Forgetting, invert};
+use super::{Direct, Forgetting, invert, resumed_at_every_step};
 
 /// Five shots into 24 geophones 2 m apart, with 0.3 ms of noise. `time` is a function of the offset.
 fn line(time: impl Fn(f64) -> f64, settings: &str) -> Job {
@@ -103,13 +100,7 @@ fn a_resumed_run_a_resolved_job_and_a_worker_with_no_cache_give_the_same_bits() 
         5.0,
         "prior.interfaces=[0,1] grid.spacing=[2,1] solver.particles=5 solver.wave=3 solver.sweeps=3 solver.iterations=4 solver.warm_up=3",
     );
-    let mut inversion = Inversion::new(job.clone()).unwrap();
-    while !inversion.finished() {
-        inversion.step(&Direct(Executor::new(0))).unwrap();
-        let mut bytes = Vec::new();
-        RESULT.encode(inversion.state(), &mut bytes).unwrap();
-        inversion = Inversion::resume(job.clone(), RESULT.decode(&bytes, "state").unwrap()).unwrap();
-    }
+    let inversion = resumed_at_every_step(&job);
     let whole = run(job);
     assert!(inversion.outcome(&Direct::new()).unwrap() == whole && whole.history[3].stage == "transport");
     let again = run(whole.job.clone());

@@ -12,6 +12,7 @@ use std::sync::{Arc, Mutex};
 
 use rayon::prelude::*;
 use steinray_common::Result;
+use steinray_common::archive::RESULT;
 use steinray_common::domain::Domain;
 use steinray_common::geometry::{Gather, Geometry};
 use steinray_common::grid::{Grid, Point};
@@ -138,4 +139,16 @@ impl Crosshole {
 fn relative_difference(a: &[f32], b: &[f32]) -> f64 {
     let square = |value: f32| f64::from(value).powi(2);
     (a.iter().zip(b).map(|(a, b)| square(a - b)).sum::<f64>() / b.iter().map(|&b| square(b)).sum::<f64>()).sqrt()
+}
+
+/// Runs a job to its end on a worker with no cache, storing and resuming it after each iteration.
+fn resumed_at_every_step(job: &Job) -> Inversion {
+    let mut inversion = Inversion::new(job.clone()).unwrap();
+    while !inversion.finished() {
+        inversion.step(&Direct(Executor::new(0))).unwrap();
+        let mut bytes = Vec::new();
+        RESULT.encode(inversion.state(), &mut bytes).unwrap();
+        inversion = Inversion::resume(job.clone(), RESULT.decode(&bytes, "state").unwrap()).unwrap();
+    }
+    inversion
 }

@@ -1,6 +1,5 @@
 //! S waves, reflections and earthquakes, on picks in closed form; and a survey so large that the pool shares its sources.
 
-use steinray_common::archive::RESULT;
 use steinray_common::dense::mean_and_std;
 use steinray_common::grid::{Point, Z, distance};
 use steinray_common::job::Job;
@@ -13,7 +12,7 @@ use steinray_master::inversion::Inversion;
 use steinray_master::plan::Plan;
 use steinray_worker::executor::Executor;
 
-use super::{Direct, Forgetting, invert};
+use super::{Direct, Forgetting, invert, resumed_at_every_step};
 
 /// `picks` are each a phase, a source, a receiver and an exact time.
 fn job(picks: Vec<(&str, Point, Point, f64)>, sigma: f64, settings: &str) -> Job {
@@ -153,13 +152,7 @@ fn a_resumed_run_and_a_resolved_job_give_the_same_bits_for_each_kind_of_pick() {
     let short = "solver.particles=2 solver.iterations=3 solver.warm_up=2";
     for job in [swarm(&format!("{short} grid.layered=true")).0, reflections(&format!("{short} input.reflections.7=1"))]
     {
-        let mut inversion = Inversion::new(job.clone()).unwrap();
-        while !inversion.finished() {
-            inversion.step(&Direct(Executor::new(0))).unwrap();
-            let mut bytes = Vec::new();
-            RESULT.encode(inversion.state(), &mut bytes).unwrap();
-            inversion = Inversion::resume(job.clone(), RESULT.decode(&bytes, "state").unwrap()).unwrap();
-        }
+        let inversion = resumed_at_every_step(&job);
         let resumed = inversion.outcome(&Direct::new()).unwrap();
         let again = run(resumed.job.clone());
         assert!(again.particles == resumed.particles && again.structures == resumed.structures);
