@@ -21,6 +21,8 @@ pub mod statistics;
 pub mod structure;
 pub mod survey;
 pub mod task;
+#[doc(hidden)]
+pub mod unseen;
 pub mod wells;
 pub mod wire;
 pub mod words;

@@ -67,3 +67,10 @@ pub struct Fit {
     /// Left out of the inversion by `validate.holdout`.
     pub withheld: bool,
 }
+
+impl Fit {
+    /// Whether the robust likelihood took the pick for a blunder.
+    pub fn is_distrusted(&self) -> bool {
+        self.trust < 0.5
+    }
+}

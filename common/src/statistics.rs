@@ -4,7 +4,10 @@ use rayon::prelude::*;
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use crate::dense::{mean_and_std, quantile};
+use crate::grid::Z;
 use crate::outcome::Outcome;
+use crate::structure::Structure;
+use crate::unseen::{BED_SLOWNESS, HiddenBed, Unseen};
 
 /// With fewer samples than this, their 2.5% and 97.5% quantiles are too narrow and too noisy to use.
 const ENOUGH_FOR_QUANTILES: usize = 200;
@@ -13,8 +16,7 @@ const ENOUGH_FOR_QUANTILES: usize = 200;
 const ENOUGH_FOR_POOLING: usize = 20;
 
 /// Ground varies over shorter lengths than any particle does, so an interval of log slowness is this much wider each way.
-/// The crust under a network of earthquakes is more uniform, and needs none.
-const UNRESOLVED: f64 = 0.03;
+const UNRESOLVED: f64 = 0.015;
 
 /// Velocities in m/s at each model node, NaN above ground. A single model has no spread, and is its own interval.
 #[derive(Clone, Debug)]
@@ -55,6 +57,9 @@ impl Outcome {
         let interval = Interval::new(self.particles.len());
         let prior = &self.job.settings.prior;
         let [slowest, fastest] = prior.velocity_range.unwrap_or([f64::MIN_POSITIVE, f64::MAX]);
+        // Earthquakes light the crust from within, and it is more uniform than its cover.
+        let is_shot = !self.structures.is_empty() && self.survey.events.is_empty();
+        let allowances = is_shot.then(|| self.allowances());
         let summarise = |node: usize| {
             if self.domain.is_air(node) {
                 return [f32::NAN; 4];
@@ -69,7 +74,8 @@ impl Outcome {
             let ends = if self.structures.is_empty() {
                 interval.of(values.iter().copied())
             } else {
-                self.layered_interval(node, &values, interval)
+                let ends = self.layered_interval(node, &values, interval);
+                allowances.as_ref().map_or(ends, |allowances| allowances.widen(self, node, &values, ends))
             };
             let [high, low] =
                 ends.map(|value| 1.0 / prior.parameter.slowness(value).max(1.0 / fastest).min(1.0 / slowest));
@@ -78,6 +84,19 @@ impl Outcome {
         let nodes: Vec<[f32; 4]> = (0..self.start.len()).into_par_iter().map(summarise).collect();
         let [mean, std, low, high] = [0, 1, 2, 3].map(|k| nodes.iter().map(|node| node[k]).collect());
         Statistics { mean, std, low, high }
+    }
+
+    fn allowances(&self) -> Allowances {
+        let (grid, unseen) = (self.domain.model_grid(), Unseen::new(self));
+        let beds_at = |column: usize| {
+            let of_particle = |(particle, structure): (usize, _)| {
+                let (unseen, structure): (_, &Structure) = (&unseen, structure);
+                let bed = move |index| Some((particle, unseen.bed(structure, index, grid.position(column))?));
+                (0..structure.interfaces.len()).filter_map(bed)
+            };
+            self.structures.iter().enumerate().flat_map(of_particle).collect()
+        };
+        Allowances { beds: (0..grid.columns()).into_par_iter().map(beds_at).collect(), shadow: unseen.shadow() }
     }
 
     /// The 95% interval of the log slowness at a node of layered ground, where the particles have `values`.
@@ -104,7 +123,6 @@ impl Outcome {
         // Few samples have thin tails. The margin makes up for that within a unit, and is nothing beside a jump.
         let deviation = (quantile(values.iter().copied(), 0.75) - quantile(values.iter().copied(), 0.25)) / 1.35;
         let (tail, margin) = (0.025 + 0.2 / count.max(20.0), 1.7 * deviation.min(0.08) / count.sqrt());
-        let margin = margin + if self.survey.events.is_empty() { UNRESOLVED } else { 0.0 };
         let [low, high] = [quantile(pooled.iter().copied(), tail) - margin, quantile(pooled, 1.0 - tail) + margin];
         match values.len() < ENOUGH_FOR_POOLING {
             true => {
@@ -113,6 +131,36 @@ impl Outcome {
             }
             false => [low, high],
         }
+    }
+}
+
+/// What an interval allows for that no particle draws.
+struct Allowances {
+    /// At each column: the beds that could be hidden there, each with the index of its particle.
+    beds: Vec<Vec<(usize, HiddenBed)>>,
+    shadow: Vec<f64>,
+}
+
+impl Allowances {
+    /// `ends` are those of the log slowness at a node, where the particles have `values`.
+    ///
+    /// One ground in twenty is taken to hide a bed, so the median of the particles with one is an end of the interval.
+    fn widen(&self, outcome: &Outcome, node: usize, values: &[f64], [least, greatest]: [f64; 2]) -> [f64; 2] {
+        let grid = outcome.domain.model_grid();
+        let (column, z, cell) = (node % grid.columns(), grid.position(node)[Z], grid.spacing[Z]);
+        let (mut fast, mut slow) = (values.to_vec(), values.to_vec());
+        for &(particle, HiddenBed { top, raised, interface }) in &self.beds[column] {
+            if (top..interface).contains(&z) {
+                slow[particle] = values[particle] + BED_SLOWNESS;
+            }
+            if (raised + 0.5 * cell..interface + cell).contains(&z) {
+                let row = (((interface - grid.origin[Z]) / cell + 1.0).ceil() as usize).min(grid.nodes[Z] - 1);
+                let beneath = outcome.particles[particle].velocity[row * grid.columns() + column];
+                fast[particle] = fast[particle].min(outcome.job.settings.prior.parameter.of_velocity(beneath.into()));
+            }
+        }
+        let in_shadow = quantile(values.iter().copied(), 0.5) + self.shadow[node];
+        [(least - UNRESOLVED).min(quantile(fast, 0.5)), (greatest + UNRESOLVED).max(quantile(slow, 0.5)).max(in_shadow)]
     }
 }
 

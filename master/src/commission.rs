@@ -8,12 +8,11 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use steinray_common::Result;
-use steinray_common::dense::add_scaled;
 use steinray_common::geometry::Geometry;
 use steinray_common::task::{Array, Document, Order, Shared, Task, Work};
 use steinray_model::fit::{Aim, Walk};
 use steinray_model::ground::{Model, Recipe};
-use steinray_model::order::{Answer, Errand, Goal, Request, Share, encode};
+use steinray_model::order::{ANY_LENGTH, Answer, Errand, Goal, Request, Share, add_runs, encode};
 use steinray_model::scene::{Arrivals, Rays, Relocate, Sections, Tracer};
 use steinray_model::study::{Picks, Study, share_of};
 
@@ -136,10 +135,10 @@ impl PooledRays<'_> {
                 Share::Times => (0, picks.len()),
                 Share::Rays => (1, picks.len()),
                 Share::Apply => (2, picks.len()),
-                Share::Transposed(_) => (3, self.sections.ground()),
+                Share::Transposed(_) => (3, ANY_LENGTH),
             };
-            let Sections { interfaces, rows, .. } = self.sections;
-            let request = Request::Share { shares: shares.len(), interfaces, rows, sweep };
+            let Sections { interfaces, shortcuts, .. } = self.sections;
+            let request = Request::Share { shares: shares.len(), interfaces, shortcuts, sweep };
             let mut order = Order::new(document.clone(), encode(&request), vec![length]);
             (order.array, order.kind, order.keep) = (array.clone(), kind, kind > 0);
             Task { block, slowness: self.scene.clone(), work: Work::Order(order) }
@@ -171,7 +170,7 @@ impl Rays for PooledRays<'_> {
 
     fn transposed(&self, by_pick: &[f64]) -> Result<Vec<f64>> {
         let mut sum = vec![0.0; self.sections.ground()];
-        self.sweep(None, |picks| Share::Transposed(by_pick[picks].to_vec()), |more| add_scaled(&mut sum, 1.0, &more))?;
+        self.sweep(None, |picks| Share::Transposed(by_pick[picks].to_vec()), |runs| add_runs(&mut sum, &runs))?;
         Ok(sum)
     }
 }

@@ -3,12 +3,13 @@
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use steinray_common::archive::raw;
+use steinray_common::dense::add_scaled;
 use steinray_common::{Error, Result};
 
 use crate::fit::locate::Relocation;
 use crate::fit::{Aim, Curvature, Fit, Objective, Pace, Round, Support, Walk};
 use crate::ground::{Model, Recipe};
-use crate::scene::Tracer;
+use crate::scene::{Shortcuts, Tracer};
 use crate::study::Study;
 
 /// In `Order::lengths`: a vector of any length.
@@ -27,8 +28,8 @@ pub enum Request {
     /// Work on one particle, with all of its sources.
     Whole(Box<Errand>),
     /// For a survey too large for that: work on one of so many shares of the sources, in the task's scene, which has so
-    /// many interfaces and is solved on so many rows. It is answered with one vector.
-    Share { shares: usize, interfaces: usize, rows: Option<usize>, sweep: Share },
+    /// many interfaces. It is answered with one vector.
+    Share { shares: usize, interfaces: usize, shortcuts: Shortcuts, sweep: Share },
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -38,8 +39,30 @@ pub enum Share {
     Rays,
     /// J times the order's array.
     Apply,
-    /// J' times a number for each of the share's picks.
+    /// J' times a number for each of the share's picks, as `in_runs` gives it.
     Transposed(#[serde(with = "raw")] Vec<f64>),
+}
+
+/// A vector that is zero off the rays, without its zeros: the place and the length of each run of others, then the run.
+pub fn in_runs(values: &[f64]) -> Vec<f64> {
+    let (mut runs, mut place) = (Vec::new(), 0);
+    for run in values.chunk_by(|a, b| (*a == 0.0) == (*b == 0.0)) {
+        if run[0] != 0.0 {
+            runs.extend([place as f64, run.len() as f64]);
+            runs.extend(run);
+        }
+        place += run.len();
+    }
+    runs
+}
+
+/// Adds what `in_runs` gave to `sum`. Whatever lies outside it is dropped.
+pub fn add_runs(sum: &mut [f64], mut runs: &[f64]) {
+    while let [place, length, rest @ ..] = runs {
+        let (run, rest) = rest.split_at(rest.len().min(*length as usize));
+        add_scaled(sum.get_mut(*place as usize..).unwrap_or_default(), 1.0, run);
+        runs = rest;
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -54,6 +77,8 @@ pub struct Errand {
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub enum Goal {
     Times(Relocation),
+    /// With no shortcut, as a result's times are solved.
+    ExactTimes,
     /// About how many rays cross each node's cell.
     Coverage,
     /// The gradient of minus the objective. The walk's objective is that of the robust likelihood itself.
@@ -70,7 +95,7 @@ impl Goal {
     /// Errands of one kind take about as long.
     pub fn kind(self) -> u8 {
         match self {
-            Self::Times(_) => 0,
+            Self::Times(_) | Self::ExactTimes => 0,
             Self::Coverage | Self::Gradient(_) => 1,
             Self::Curvature(_) => 2,
             Self::Iterate(_) => 3,
@@ -83,7 +108,7 @@ impl Goal {
         let (unknowns, groups, sections) = (model.unknowns(), model.groups.len(), &model.sections);
         let step = if matches!(self, Self::Iterate(Pace { is_last: false, .. })) { unknowns } else { 0 };
         let further = match self {
-            Self::Times(_) | Self::Iterate(_) => Vec::new(),
+            Self::Times(_) | Self::ExactTimes | Self::Iterate(_) => Vec::new(),
             Self::Coverage => vec![sections.nodes],
             Self::Gradient(_) => vec![unknowns],
             Self::Curvature(_) => vec![ANY_LENGTH],
@@ -97,7 +122,11 @@ impl Errand {
     /// Gives vectors of `Goal::lengths`.
     pub fn run(self, study: &Study, tracer: &dyn Tracer, array: Option<&[f32]>) -> Result<Vec<Vec<f64>>> {
         let Self { recipe, aim, mut walk, goal } = self;
-        let model = &recipe.model(study);
+        let mut model = recipe.model(study);
+        if matches!(goal, Goal::ExactTimes) {
+            model.sections.shortcuts = Shortcuts::default();
+        }
+        let model = &model;
         let malformed = || Error::input("the order does not fit its model");
         if walk.x.len() != model.unknowns() {
             return Err(malformed());
@@ -105,17 +134,17 @@ impl Errand {
         let objective = &Objective::new(study, model, &aim);
         let fit = Fit { study, model, objective, tracer };
         let mut further = Vec::new();
+        let relocation = match goal {
+            Goal::Times(relocation) | Goal::Gradient(relocation) => relocation,
+            Goal::Curvature(_) => Relocation::Fit,
+            _ => Relocation::Hold,
+        };
         match goal {
-            Goal::Times(relocation) => {
+            Goal::Times(_) | Goal::ExactTimes => {
                 let point = fit.at(walk.x, false, relocation)?;
                 (walk.x, walk.predicted) = (point.x, point.predicted);
             }
             Goal::Coverage | Goal::Gradient(_) | Goal::Curvature(_) => {
-                let relocation = match goal {
-                    Goal::Gradient(relocation) => relocation,
-                    Goal::Curvature(_) => Relocation::Fit,
-                    _ => Relocation::Hold,
-                };
                 let (point, linear) = fit.linearise(walk.x, relocation)?;
                 (walk.x, walk.predicted) = (point.x, point.predicted);
                 walk.objective = objective.exactly_at(&walk.x, &walk.predicted);
@@ -175,5 +204,19 @@ impl Answer {
         let [1.0, complexity, ray_velocity] = numbers[..] else { return None };
         let support = determined.into_iter().zip(squares).map(|(determined, squares)| Support { determined, squares });
         Some(Round { support: support.collect(), freedom, least, complexity, ray_depth, ray_velocity })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn runs_give_the_vector_back_and_malformed_ones_are_dropped() {
+        let (values, mut sum) = ([0.0, 0.0, 1.5, -2.0, 0.0, 0.0, 0.0, 3.0], [1.0; 8]);
+        add_runs(&mut sum, &in_runs(&values));
+        assert_eq!(sum, values.map(|value| value + 1.0));
+        add_runs(&mut sum, &[1e30, 1.0, 5.0, 8.0, 1e30, 5.0]);
+        assert_eq!(sum, values.map(|value| value + 1.0));
     }
 }

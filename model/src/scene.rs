@@ -6,6 +6,7 @@
 
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
 use steinray_common::Result;
 use steinray_common::grid::{Grid, Point};
 use steinray_common::survey::Phase;
@@ -22,8 +23,16 @@ pub struct Sections {
     pub covers: Vec<usize>,
     pub horizons: Vec<usize>,
     pub events: usize,
+    pub shortcuts: Shortcuts,
+}
+
+/// What a solve for first arrivals may leave out while a model is being fitted. By default, nothing.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Shortcuts {
     /// As `Recipe::rows`.
     pub rows: Option<usize>,
+    /// Changes below this share of the time to cross a cell.
+    pub tolerance: f32,
 }
 
 impl Sections {
@@ -41,7 +50,7 @@ impl Sections {
             covers,
             horizons,
             events,
-            rows: None,
+            shortcuts: Shortcuts::default(),
         }
     }
 

@@ -11,7 +11,7 @@ use steinray_common::grid::Point;
 use steinray_common::survey::Phase;
 
 use crate::ground::{Contact, Lighting, Site, Variability};
-use crate::scene::Sections;
+use crate::scene::{Sections, Shortcuts};
 
 /// What every model of a job has in common, whichever picks it is fitted to.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -110,9 +110,9 @@ impl Study {
     }
 
     /// Of the scene of a model with so many interfaces.
-    pub fn sections(&self, interfaces: usize, rows: Option<usize>) -> Sections {
+    pub fn sections(&self, interfaces: usize, shortcuts: Shortcuts) -> Sections {
         let Setting { domain, phases, events, .. } = &self.setting;
-        Sections { rows, ..Sections::new(domain.model_grid(), phases, interfaces, events.len()) }
+        Sections { shortcuts, ..Sections::new(domain.model_grid(), phases, interfaces, events.len()) }
     }
 
     /// The earthquake that a pick belongs to.

@@ -1,5 +1,6 @@
 //! Layered ground, on picks in closed form.
 
+use steinray_common::dataset::{Boundary, Surface};
 use steinray_common::dense::{mean_and_std, quantile};
 use steinray_common::grid::Z;
 use steinray_common::job::Job;
@@ -128,4 +129,36 @@ fn a_stated_prior_stays_on_the_nodes_and_what_cannot_be_mixed_is_refused() {
     assert!(
         contact(5.0, f64::NAN, None).contains("positive depth") && contact(5.0, 4.0, Some(2)).contains("interface 2")
     );
+}
+
+/// 4 m of 900 m/s and 3 m of 650 m/s over rock. Only the delay of the head wave shows the slow bed.
+#[test]
+fn the_intervals_allow_for_a_hidden_bed_and_for_slow_ground_below_the_rays() {
+    let vertical = |velocity: f64| (velocity.powi(-2) - 3500f64.powi(-2)).sqrt();
+    let intercept = 2.0 * (4.0 * vertical(900.0) + 3.0 * vertical(650.0));
+    let mut outcome = run(line(|offset| (offset / 900.0).min(offset / 3500.0 + intercept), "prior.interfaces=1"));
+    let depth = |outcome: &Outcome| {
+        Surface::new(outcome, &outcome.coverage, &outcome.structures, Boundary::Bedrock, Some([23.0, 0.0, 0.0]))
+    };
+    let (statistics, grid, plain) = (outcome.statistics(), outcome.domain.grid, depth(&outcome));
+    assert!(plain.depth[0] > 7.5 && plain.low[0] < 7.0, "{:?} from {:?}", plain.depth, plain.low);
+    assert!(grid.interpolate(&statistics.low, [23.0, 0.0, 5.5]) < 650.0);
+    let [low, mean] = [&statistics.low, &statistics.mean].map(|field| grid.interpolate(field, [23.0, 0.0, 1e3]));
+    assert!(low < 0.7 * mean, "{low} beside {mean}");
+
+    // A log through the soil rules the bed out.
+    outcome.job.files.logs.push(LogSample { place: [23.0, 0.0], depth: 12.0, velocity: 3500.0, error: None });
+    assert!(depth(&outcome).low[0] > plain.low[0]);
+}
+
+#[test]
+fn a_line_over_a_steep_hill_is_solved_on_a_finer_grid() {
+    let refine = |height: f64| {
+        let mut job = soil_over_rock(4.0, "");
+        for end in job.picks.rows.iter_mut().flat_map(|row| [&mut row.source, &mut row.receiver]) {
+            end[Z] = height * (end[0] / 8.0).sin();
+        }
+        steinray_master::plan::Plan::new(job).unwrap().domain.refine
+    };
+    assert_eq!([0.3, 3.0].map(refine), [1, 2]);
 }

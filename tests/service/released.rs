@@ -2,6 +2,8 @@
 
 use std::process::Command;
 
+use steinray_common::outcome::Outcome;
+
 use super::cluster::Cluster;
 use crate::support::{outcome, repository, succeed};
 
@@ -46,9 +48,20 @@ fn version_1_state_results_and_job_files_open() {
 /// Version 2 of the job and the checkpoint, for layered ground with boreholes.
 #[test]
 fn version_2_state_results_and_job_files_open() {
-    let mut cluster = holding("v2");
-    let stored = outcome(&cluster.path().join("result"));
+    let stored = layered_job_opens_and_goes_on("v2");
     assert_eq!((stored.structures.len(), stored.job.files.contacts.len(), stored.job.files.logs.len()), (3, 1, 1));
+}
+
+/// Version 4 of the checkpoint, whose interface is placed by its delay time.
+#[test]
+fn version_4_state_opens() {
+    assert_eq!(layered_job_opens_and_goes_on("v4").structures.len(), 3);
+}
+
+/// Gives the stored result, which has four iterations.
+fn layered_job_opens_and_goes_on(version: &str) -> Outcome {
+    let mut cluster = holding(version);
+    let stored = outcome(&cluster.path().join("result"));
     succeed(cluster.path(), ["query", "result", "--bedrock"]);
     succeed(cluster.path(), ["invert", "result/job.toml", "--out", "again"]);
     assert!(outcome(&cluster.path().join("again")).job.files == stored.job.files);
@@ -62,6 +75,7 @@ fn version_2_state_results_and_job_files_open() {
     assert!(
         after.particles.iter().all(|particle| particle.chi2 < 3.0) && !cluster.read("master.log").contains("damaged")
     );
+    stored
 }
 
 /// Version 3 of the job and the checkpoint, for earthquakes with S picks and for reflections.

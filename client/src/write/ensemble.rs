@@ -8,6 +8,8 @@ use steinray_common::dense::quantile;
 use steinray_common::grid::{Grid, Point, X, Y, Z};
 use steinray_common::outcome::Outcome;
 use steinray_common::statistics::{Interval, Statistics};
+use steinray_common::structure::Interface;
+use steinray_common::unseen::Unseen;
 
 use super::units::Shown;
 
@@ -23,6 +25,17 @@ pub struct Ensemble<'a> {
     /// Ray coverage, averaged over the neighbouring nodes.
     pub coverage: Vec<f32>,
     interval: Interval,
+    unseen: Unseen<'a>,
+}
+
+/// One particle's interface at one place.
+struct Jump {
+    level: f64,
+    /// Its level were a slow bed hidden above it. Infinite if none can be.
+    raised: f64,
+    /// Those that it jumps over.
+    velocities: RangeInclusive<f64>,
+    is_sharp: bool,
 }
 
 /// The depth below ground at which velocity first reaches a value.
@@ -44,7 +57,8 @@ impl<'a> Ensemble<'a> {
         let Statistics { mean, std, low, high } = statistics;
         let [mean, std, low, high] = [mean, std, low, high].map(|values| fill_air(&grid, values));
         let statistics = Statistics { mean, std, low, high };
-        Self { outcome, grid, statistics, coverage, interval: Interval::new(outcome.particles.len()) }
+        let (interval, unseen) = (Interval::new(outcome.particles.len()), Unseen::new(outcome));
+        Self { outcome, grid, statistics, coverage, interval, unseen }
     }
 
     pub fn has_error_bars(&self) -> bool {
@@ -115,6 +129,7 @@ impl<'a> Ensemble<'a> {
         let ground = self.ground(place);
         let weights = |&point: &Point| self.grid.corners(point).into_iter().filter(|corner| corner.1 > 1e-9).collect();
         let stencils: Vec<Vec<(usize, f64)>> = well.iter().map(weights).collect();
+        // For each velocity: its depth in each particle that reaches it, and the same were a slow bed hidden above.
         let mut depths = vec![Vec::new(); velocities.len()];
         for (index, particle) in self.outcome.particles.iter().enumerate() {
             let jumps = self.jumps(index, place);
@@ -124,7 +139,9 @@ impl<'a> Ensemble<'a> {
                 while next < velocities.len() && here >= velocities[next] {
                     let crossing = |(z, v): (f64, f64)| z + (point[Z] - z) * (velocities[next] - v) / (here - v);
                     let level = self.sharpened(above.map_or(point[Z], crossing), velocities[next], &jumps);
-                    depths[next].push((level - ground).max(0.0));
+                    let passed = jumps.iter().filter(|jump| jump.velocities.contains(&velocities[next]));
+                    let raised = passed.map(|jump| jump.raised).fold(level, f64::min);
+                    depths[next].push([level, raised].map(|level| (level - ground).max(0.0)));
                     next += 1;
                 }
                 above = Some((point[Z], here));
@@ -134,26 +151,31 @@ impl<'a> Ensemble<'a> {
         depths.into_iter().map(|depths| self.horizon(depths, base)).collect()
     }
 
-    /// The level of each of a particle's sharp interfaces at `place`, with the velocities that it jumps over.
-    fn jumps(&self, particle: usize, place: Point) -> Vec<(f64, RangeInclusive<f64>)> {
+    /// A particle's interfaces at `place`.
+    fn jumps(&self, particle: usize, place: Point) -> Vec<Jump> {
         let Some(structure) = self.outcome.structures.get(particle) else { return Vec::new() };
-        let interfaces = structure.interfaces.iter().zip(structure.unit_velocities.windows(2));
-        let sharp = interfaces.filter(|(interface, _)| interface.width < self.grid.spacing[Z]);
-        sharp.map(|(interface, units)| (interface.level(self.outcome, place), units[0]..=units[1])).collect()
+        let jump = |(index, (interface, units)): (usize, (&Interface, &[f64]))| {
+            let level = interface.level(self.outcome, place);
+            let raised = self.unseen.bed(structure, index, place).map_or(f64::INFINITY, |bed| bed.raised);
+            Jump { level, raised, velocities: units[0]..=units[1], is_sharp: interface.width < self.grid.spacing[Z] }
+        };
+        structure.interfaces.iter().zip(structure.unit_velocities.windows(2)).enumerate().map(jump).collect()
     }
 
-    /// Every velocity within a jump is reached at its interface, wherever in the blur the nodes cross it.
-    fn sharpened(&self, level: f64, velocity: f64, jumps: &[(f64, RangeInclusive<f64>)]) -> f64 {
-        let near = |at: f64| (at - level).abs() <= BLUR * self.grid.spacing[Z];
-        jumps.iter().find(|(at, jump)| near(*at) && jump.contains(&velocity)).map_or(level, |jump| jump.0)
+    /// Every velocity within a sharp jump is reached at its interface, wherever in the blur the nodes cross it.
+    fn sharpened(&self, level: f64, velocity: f64, jumps: &[Jump]) -> f64 {
+        let is_near = |jump: &&Jump| jump.is_sharp && (jump.level - level).abs() <= BLUR * self.grid.spacing[Z];
+        jumps.iter().filter(is_near).find(|jump| jump.velocities.contains(&velocity)).map_or(level, |jump| jump.level)
     }
 
     /// A particle that never reaches the velocity counts as reaching it at `base`, which it does no sooner.
-    fn horizon(&self, mut depths: Vec<f64>, base: f64) -> Horizon {
+    fn horizon(&self, mut depths: Vec<[f64; 2]>, base: f64) -> Horizon {
         let reached = depths.len() as f64 / self.outcome.particles.len() as f64;
-        depths.resize(self.outcome.particles.len(), base);
+        depths.resize(self.outcome.particles.len(), [base; 2]);
+        let (depths, raised): (Vec<f64>, Vec<f64>) = depths.into_iter().map(<(f64, f64)>::from).unzip();
         let median = quantile(depths.iter().copied(), 0.5);
         let [low, high] = rank_interval(&depths).unwrap_or_else(|| self.interval.of(depths.iter().copied()));
+        let low = low.min(quantile(raised, 0.5));
         let known = |value: f64, known: bool| if known { value } else { f64::NAN };
         Horizon {
             median: known(median, reached > 0.5),

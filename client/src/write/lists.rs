@@ -13,18 +13,13 @@ use super::export::csv::surfaces;
 use super::globe::{self, Globe};
 use super::table::{self, Cell, numbers};
 
-/// Whether the robust likelihood took most of a pick's weight away.
-pub fn is_distrusted(fit: &Fit) -> bool {
-    fit.trust < 0.5
-}
-
 /// Writes each table that has something to hold.
 pub fn write(folder: &Path, dataset: &Dataset) -> Result<()> {
     let outcome = dataset.outcome;
     fit(&folder.join("fit.csv"), outcome, |_| true)?;
     diagnostics(&folder.join("diagnostics.csv"), outcome)?;
-    if outcome.fit.iter().any(is_distrusted) {
-        fit(&folder.join("distrusted.csv"), outcome, is_distrusted)?;
+    if outcome.fit.iter().any(Fit::is_distrusted) {
+        fit(&folder.join("distrusted.csv"), outcome, Fit::is_distrusted)?;
     }
     if !outcome.survey.dropped.is_empty() {
         dropped(&folder.join("dropped.csv"), outcome)?;

@@ -9,7 +9,6 @@ use steinray_common::dataset::FamilyMembers;
 use steinray_common::outcome::{Fit, Outcome};
 use steinray_common::words::{duration, rounded};
 
-use super::lists::is_distrusted;
 use super::{events, folder, ground};
 
 const VERSION: u32 = 1;
@@ -46,7 +45,7 @@ impl Misfit {
     }
 
     pub fn trusted(outcome: &Outcome) -> Self {
-        Self::over(outcome, |fit| !fit.withheld && !is_distrusted(fit))
+        Self::over(outcome, |fit| !fit.withheld && !fit.is_distrusted())
     }
 
     pub fn withheld(outcome: &Outcome) -> Option<Self> {
@@ -72,7 +71,7 @@ pub fn write(stage: &Path, outcome: &Outcome) -> Result<()> {
         "crs": outcome.job.settings.grid.crs.as_ref().map(ToString::to_string),
         "picks": survey.picks.len(),
         "dropped": survey.dropped.len(),
-        "distrusted": outcome.fit.iter().filter(|fit| is_distrusted(fit)).count(),
+        "distrusted": outcome.fit.iter().filter(|fit| fit.is_distrusted()).count(),
         "sources": survey.sources.len(),
         "receivers": survey.receivers.len(),
         "events": survey.events.len(),

@@ -4,11 +4,12 @@ use rayon::prelude::*;
 
 use super::summary::median_and_interval;
 use super::{Column, Dimension, PARTICLE, Values, Variable};
-use crate::dense::mean_and_std;
+use crate::dense::{mean_and_std, quantile};
 use crate::grid::{Point, X, Y, Z};
 use crate::outcome::Outcome;
 use crate::statistics::Interval;
 use crate::structure::{Interface, Structure};
+use crate::unseen::Unseen;
 
 /// Which of its interfaces each particle is asked about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,11 +21,13 @@ pub enum Boundary {
 }
 
 impl Boundary {
-    fn of(self, structure: &Structure) -> Option<&Interface> {
-        match self {
-            Self::Bedrock => structure.interfaces.get(structure.bedrock?),
-            Self::Interface(number) => structure.interfaces.get(number.checked_sub(1)?),
-        }
+    /// Its index among a particle's interfaces, if the particle has it.
+    fn of(self, structure: &Structure) -> Option<usize> {
+        let index = match self {
+            Self::Bedrock => structure.bedrock,
+            Self::Interface(number) => number.checked_sub(1),
+        };
+        index.filter(|&index| index < structure.interfaces.len())
     }
 
     /// Such as `bedrock` or `interface_2`.
@@ -79,11 +82,20 @@ impl Surface {
         boundary: Boundary,
         place: Option<Point>,
     ) -> Self {
-        let interfaces: Vec<&Interface> = structures.into_iter().filter_map(|each| boundary.of(each)).collect();
+        let interfaces: Vec<(&Structure, usize)> =
+            structures.into_iter().filter_map(|each| Some((each, boundary.of(each)?))).collect();
         let (grid, interval) = (outcome.domain.model_grid(), Interval::new(interfaces.len()));
+        let unseen = Unseen::new(outcome);
         let at = |place: Point| {
-            let samples: Vec<f64> = interfaces.iter().map(|each| each.below_ground(outcome, place)).collect();
+            let samples: Vec<f64> =
+                interfaces.iter().map(|&(each, index)| each.interfaces[index].below_ground(outcome, place)).collect();
             let [depth, low, high] = median_and_interval(&samples, interval, 0.5 * grid.spacing[Z]);
+            let raised = |(&(each, index), &depth): (&(&Structure, usize), &f64)| {
+                unseen.bed(each, index, place).map_or(depth, |bed| (bed.raised - ground(outcome, place)).max(0.0))
+            };
+            let with_bed = quantile(interfaces.iter().zip(&samples).map(raised), 0.5);
+            // A single model has NaN for ends, and keeps them.
+            let low = if with_bed < low { with_bed } else { low };
             let std = if samples.len() < 2 { f64::NAN } else { mean_and_std(samples.iter().copied()).1 };
             let point = [place[X], place[Y], ground(outcome, place) + depth];
             let is_inside = point[Z] <= grid.coordinate(Z, grid.nodes[Z] - 1);

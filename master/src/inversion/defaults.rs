@@ -89,8 +89,18 @@ pub(super) fn resolve(
 /// Gauss-Newton steps need fewer iterations than ADMM's, and the search has already found each family's mode.
 fn layered_schedule(solver: &mut SolverSettings, plan: &Plan) {
     let (picks, [large, largest]) = (plan.survey.picks.len(), tune::LARGE);
-    // With no interface to move, the times of earthquakes are nearly linear in the ground.
-    let usual = if plan.survey.events.is_empty() { 8 } else { 4 };
+    let has_later = plan.survey.phases.iter().any(|phase| phase.is_later());
+    let usual = match solver.method {
+        // With no interface to move, the times of earthquakes are nearly linear in the ground.
+        _ if !plan.survey.events.is_empty() => 4,
+        Method::Svgd if !has_later => 6 + usize::from(picks > large),
+        _ => 8,
+    };
+    if solver.method == Method::Svgd && solver.iterations.or(solver.cycle).is_none() {
+        solver.warm_up.get_or_insert(usual - 1);
+    }
+    // A job that states its warm-up alone leaves room for it.
+    let usual = usual.max(solver.warm_up.filter(|_| plan.survey.events.is_empty()).map_or(0, |own| (own + 1).min(8)));
     let iterations = *solver.iterations.get_or_insert(if solver.method == Method::Mcmc { 30 } else { usual });
     let cycle = *solver.cycle.get_or_insert(iterations);
     solver.tolerance.get_or_insert(0.01);

@@ -175,7 +175,7 @@ impl Standing<'_> {
             ),
         );
         // Chi-square counts each pick by its trust, so it stays near 1 however many are given up on.
-        let doubted = outcome.fit.iter().filter(|fit| !fit.withheld && fit.trust < 0.5).count();
+        let doubted = outcome.fit.iter().filter(|fit| !fit.withheld && fit.is_distrusted()).count();
         let doubted = doubted as f64 / problem.fitted().count() as f64;
         warn(
             doubted > MOST_DISTRUSTED,

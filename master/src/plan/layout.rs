@@ -18,6 +18,10 @@ use steinray_model::ground::Strata;
 /// default settings takes minutes.
 const MOST_NODES: [f64; 2] = [20_000.0, 150_000.0];
 const MOST_WORK: f64 = 6e6;
+const MOST_OF_A_WIDE_SURVEY: f64 = 400_000.0;
+
+/// The side of the ground that a block of sources is solved on, in longest offsets.
+const REACH: f64 = 2.0;
 
 /// Cells between the outermost sensors and the sides of an automatic grid.
 const MARGIN: f64 = 2.0;
@@ -27,6 +31,8 @@ const FEWEST_CELLS: f64 = 40.0;
 
 /// Rows above the first interface, where the cells need not be too flat for that.
 const CELLS_IN_COVER: f64 = 10.0;
+
+const STEEP: f64 = 0.5;
 
 pub struct Layout {
     /// As floats, since a job can ask for more than an integer holds.
@@ -56,6 +62,9 @@ struct Extent {
     zero_is_top: bool,
     /// The depth of the first interface, if the ground seems to have one.
     cover: f64,
+    is_layered: bool,
+    /// Of the distances from a source to its receivers.
+    longest: f64,
 }
 
 impl Layout {
@@ -72,7 +81,9 @@ impl Layout {
             (None, None) => extent.automatic_spacing(survey, given, layered, terrain.water.is_some()),
         };
         let (nodes, origin) = extent.place(spacing, given);
-        Ok(Self { nodes, spacing, origin, layered, refine: settings.refine.unwrap_or(1) })
+        let is_free = given.spacing.is_none() && given.nodes.is_none() && !strata.is_empty() && !layered;
+        let refine = settings.refine.unwrap_or(if is_free && extent.is_steep(terrain, spacing) { 2 } else { 1 });
+        Ok(Self { nodes, spacing, origin, layered, refine })
     }
 
     /// Only for a layout that has been found to fit in memory.
@@ -164,7 +175,7 @@ impl Extent {
         if sensors[Z][0] - lowest_ground > longest && !later::has_later(survey) {
             top = sensors[Z][0] - 0.15 * longest;
         }
-        Self { sensors, top, bottom, solid, zero_is_top, cover }
+        Self { sensors, top, bottom, solid, zero_is_top, cover, is_layered: simplest.is_some(), longest }
     }
 
     /// The first and last coordinate to cover along `axis`, margins aside.
@@ -190,7 +201,10 @@ impl Extent {
         cell = cell.max(1e-6 * self.longest_side());
         let gathers = survey.sources.len().min(survey.receivers.len()) as f64;
         let most = MOST_NODES[usize::from(self.solid)];
-        let most = (MOST_WORK / gathers).clamp(0.3 * most, most);
+        // A source is solved only as far as its receivers, so in a wide survey only those nodes count.
+        let reach = |axis: usize| (REACH * self.longest / self.length(axis)).min(1.0);
+        let within_reach = if self.solid && self.is_layered { reach(X) * reach(Y) } else { 1.0 };
+        let most = ((MOST_WORK / gathers).clamp(0.3 * most, most) / within_reach).min(MOST_OF_A_WIDE_SURVEY);
         loop {
             let h = significant(cell, 2);
             let (across, down) = match (layered && in_wells, in_wells) {
@@ -210,6 +224,14 @@ impl Extent {
             }
             cell *= 1.03;
         }
+    }
+
+    /// Whether a fifth of a line falls by `STEEP` rows a column. A wave along such a staircase of nodes is late, and
+    /// the fit would make up for that with faster soil over deeper rock. In 3D, finer solves would take too long.
+    fn is_steep(&self, terrain: &Terrain, [across, _, down]: [f64; 3]) -> bool {
+        let ground = |column: usize| terrain.ground.depth_at([self.span(X)[0] + column as f64 * across, 0.0, 0.0]);
+        let falls = (0..(self.length(X) / across) as usize).map(|column| (ground(column + 1) - ground(column)).abs());
+        !self.solid && quantile(falls, 0.8) > STEEP * down
     }
 
     /// The spacing at which so many nodes cover the survey.

@@ -91,12 +91,23 @@ impl<'a> Curvature<'a> {
     }
 
     /// (shift I + U V U')^power times `vector`.
-    fn power(&self, mut vector: Vec<f64>, shift: f64, power: f64) -> Vec<f64> {
+    fn power(&self, vector: Vec<f64>, shift: f64, power: f64) -> Vec<f64> {
+        // Wider vectors add in the same order, so every processor gives the same bits.
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || self.power_inlined(vector, shift, power),
+        )
+    }
+
+    #[inline(always)]
+    fn power_inlined(&self, mut vector: Vec<f64>, shift: f64, power: f64) -> Vec<f64> {
         // A stiff direction is all but taken out of the vector, so the sums need double precision.
         let mut along = vec![0.0; self.values.len()];
         for (unknown, row) in self.rows() {
             let value = vector[unknown];
-            along.iter_mut().zip(row).for_each(|(along, &part)| *along += value * f64::from(part));
+            for (along, &part) in along.iter_mut().zip(row) {
+                *along += value * f64::from(part);
+            }
         }
         let plain = shift.powf(power);
         along.iter_mut().zip(self.values).for_each(|(along, &v)| *along *= (shift + f64::from(v)).powf(power) - plain);
@@ -105,7 +116,9 @@ impl<'a> Curvature<'a> {
             let mut sums = [0.0; 8];
             let ((parts, rest), (gains, other)) = (row.as_chunks::<8>(), along.as_chunks::<8>());
             for (parts, gains) in parts.iter().zip(gains) {
-                sums = std::array::from_fn(|k| sums[k] + f64::from(parts[k]) * gains[k]);
+                for k in 0..8 {
+                    sums[k] += f64::from(parts[k]) * gains[k];
+                }
             }
             let of_rest = rest.iter().zip(other).map(|(&part, gain)| f64::from(part) * gain);
             vector[unknown] += sums.into_iter().chain(of_rest).sum::<f64>();

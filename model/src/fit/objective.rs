@@ -90,7 +90,7 @@ impl Objective {
                 stratified(Stream::new(seed, Purpose::Prior, index, 1), particle, stream.uniform());
         }
         for (group, k) in model.groups.iter().flat_map(|(group, place)| place.clone().map(move |k| (group, k))) {
-            self.centre[k] *= amplitude / self.precision[k].sqrt();
+            self.centre[k] *= group.redrawn * amplitude / self.precision[k].sqrt();
             if group.is_assumed {
                 self.precision[k] = HELD;
             }

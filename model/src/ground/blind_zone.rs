@@ -8,7 +8,8 @@ const ONSET: [f64; 2] = [0.35, 0.6];
 /// The standard deviation of its log slowness in most ground.
 const STD: f64 = 0.06;
 
-/// One ground in fifteen has a hidden slow bed too: this much slower, once its unknown is so many standard deviations.
+/// Above an interface that is placed by its depth, one ground in fifteen has a hidden slow bed too: this much slower,
+/// once its unknown is so many standard deviations.
 const HIDDEN_BED: f64 = 0.3;
 const RARITY: f64 = 1.45;
 
@@ -19,12 +20,15 @@ const SOFTNESS: f64 = 0.06;
 pub(super) struct BlindZone {
     /// The shares of the interface's depth over which it sets in.
     pub onset: [f64; 2],
+    /// How much slower its hidden bed is. 0 if it never has one.
+    hidden_bed: f64,
 }
 
 impl BlindZone {
     /// Of the unit between these typical depths. `None` if that is too thin to matter.
-    pub fn new(top: f64, bottom: f64) -> Option<Self> {
-        (top < 0.95 * bottom).then(|| Self { onset: ONSET.map(|share| (top + share * (bottom - top)) / bottom) })
+    pub fn new(top: f64, bottom: f64, may_hide_a_bed: bool) -> Option<Self> {
+        let onset = ONSET.map(|share| (top + share * (bottom - top)) / bottom);
+        (top < 0.95 * bottom).then_some(Self { onset, hidden_bed: if may_hide_a_bed { HIDDEN_BED } else { 0.0 } })
     }
 
     pub fn group(name: String) -> Group {
@@ -32,8 +36,8 @@ impl BlindZone {
     }
 
     /// The change of log slowness that its unknown stands for, and the derivative of that.
-    pub fn change(x: f64) -> (f64, f64) {
+    pub fn change(self, x: f64) -> (f64, f64) {
         let present = 1.0 / (1.0 + ((RARITY - x) / SOFTNESS).exp());
-        (STD * x + HIDDEN_BED * present, STD + HIDDEN_BED * present * (1.0 - present) / SOFTNESS)
+        (STD * x + self.hidden_bed * present, STD + self.hidden_bed * present * (1.0 - present) / SOFTNESS)
     }
 }

@@ -22,9 +22,12 @@ impl<'a> Derivative<'a> {
     pub(super) fn new(model: &'a Model, medium: Medium<'a>, slopes: Vec<f64>) -> Self {
         let quantities = [medium.slowness].into_iter().chain(medium.vp_vs).chain(medium.covers).chain(medium.horizons);
         let (mut sections, mut end) = (Vec::new(), 0);
+        // No ray passes below the rows that are solved, but a borehole may.
+        let solved = model.sections.shortcuts.rows.filter(|_| model.measured.is_empty());
         for mut quantity in quantities {
             // A shallow unit or interface moves nothing below it, and the rows there are skipped.
             for Term { field, weight, .. } in &mut quantity.terms {
+                weight.truncate(solved.map_or(usize::MAX, |rows| rows.max(1).saturating_mul(model.sections.columns)));
                 let moved = 1 + weight.iter().rposition(|&weight| weight != 0.0).unwrap_or(0);
                 weight.truncate(moved.next_multiple_of(field.map_or(1, |field| field.columns())));
             }

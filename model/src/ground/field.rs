@@ -67,6 +67,29 @@ impl Level {
     fn len(&self) -> usize {
         self.0[0].count * self.0[1].count * self.0[2].count
     }
+
+    /// `Field::add_splines` for a level that varies along z and x alone. A ray stays among the same nine splines for
+    /// many nodes, so their sums are kept at hand until it leaves them.
+    fn add_in_section(&self, points: &[([usize; 3], f64)], out: &mut [f64]) {
+        let [down, _, across] = &self.0;
+        let (mut sums, mut corner) = ([[0.0; 3]; 3], 0);
+        let mut put = |sums: [[f64; 3]; 3], corner: usize| {
+            for (k, sums) in sums.iter().enumerate() {
+                let line = &mut out[corner + k * across.count..][..3];
+                (0..3).for_each(|i| line[i] += sums[i]);
+            }
+        };
+        for &([row, _, column], scale) in points {
+            let (z, x) = (&down.overlaps[row], &across.overlaps[column]);
+            if z.first * across.count + x.first != corner {
+                put(std::mem::take(&mut sums), std::mem::replace(&mut corner, z.first * across.count + x.first));
+            }
+            for (sums, weight) in sums.iter_mut().zip(&z.weights) {
+                (0..3).for_each(|i| sums[i] += scale * weight * x.weights[i]);
+            }
+        }
+        put(sums, corner);
+    }
 }
 
 #[derive(Clone)]
@@ -237,18 +260,25 @@ impl Field {
         let [_, ny, nx] = self.shape().map(|count| count as u32);
         let point = |&(node, scale): &(usize, f64)| {
             let place = self.place(node) as u32;
-            ([place / (ny * nx), place / nx % ny, place % nx].map(|k| k as usize), scale)
+            let line = place / nx;
+            let (row, y) = if ny == 1 { (line, 0) } else { (line / ny, line % ny) };
+            ([row as usize, y as usize, (place % nx) as usize], scale)
         };
         let points: Vec<([usize; 3], f64)> = at_nodes.iter().map(point).collect();
         for level in &self.levels {
             let ([mz, my, mx], own) = (level.shape(), out.split_off_mut(..level.len()).unwrap_or_default());
+            if my == 1 && mz > 1 && mx > 1 {
+                level.add_in_section(&points, own);
+                continue;
+            }
             for (point, scale) in &points {
-                let [z, y, x] = [0, 1, 2].map(|axis| &level.0[axis].overlaps[point[axis]]);
+                let overlap = |axis: usize| &level.0[axis].overlaps[point[axis]];
+                let (z, y, x) = (overlap(0), overlap(1), overlap(2));
                 for (k, down) in (z.first..mz).zip(&z.weights) {
                     for (j, across) in (y.first..my).zip(&y.weights) {
                         let (line, scale) = (&mut own[(k * my + j) * mx + x.first..], scale * down * across);
                         match line.first_chunk_mut::<3>().filter(|_| mx > 1) {
-                            Some(three) => *three = [0, 1, 2].map(|i| three[i] + scale * x.weights[i]),
+                            Some(three) => (0..3).for_each(|i| three[i] += scale * x.weights[i]),
                             None => line[0] += scale,
                         }
                     }

@@ -18,6 +18,8 @@ pub struct Group {
     /// The picks can hardly see it, so each particle keeps the value that it draws. A fit would trade it for smaller
     /// values of other unknowns, although the posterior has no more mass there.
     pub is_assumed: bool,
+    /// The share of its prior's spread at which a particle redraws it.
+    pub redrawn: f64,
     /// If the picks choose `scale`.
     pub tuning: Option<Tuning>,
 }
@@ -46,6 +48,7 @@ impl Group {
             start: 0.0,
             tail: 0.0,
             is_assumed: false,
+            redrawn: 1.0,
             tuning: None,
         }
     }

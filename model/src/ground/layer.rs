@@ -8,6 +8,7 @@ use steinray_common::grid::{Point, X, Z};
 use steinray_common::structure::Interface;
 
 use super::blind_zone::BlindZone;
+use super::delay_time::Depths;
 use super::field::{Field, doublings};
 use super::medium::{Medium, Quantity};
 use super::site::Site;
@@ -52,6 +53,8 @@ pub struct Layer {
     reflects: bool,
     contacts: Vec<Contact>,
     blind_zone: Option<BlindZone>,
+    /// If it is placed by its delay time: the typical depth at which the unit above it begins.
+    timed_from: Option<f64>,
 }
 
 /// The order of the values. The relief's coefficients follow, then any blind zone's value, then the unit's values.
@@ -87,31 +90,51 @@ impl Layer {
         // Under relief much greater than its depth, a level interface would crop out.
         let levelling = site.datum.iter().map(|datum| (mean - datum) / depth.max(1.5 * std)).collect();
         let (relief, site) = (Field::surface(site, &spacings), site.clone());
-        Self { index, site, depth, width, relief, levelling, unit, reflects, contacts: Vec::new(), blind_zone: None }
+        let (contacts, blind_zone, timed_from) = Default::default();
+        Self { index, site, depth, width, relief, levelling, unit, reflects, contacts, blind_zone, timed_from }
     }
 
     pub fn drilled(self, contacts: Vec<Contact>) -> Self {
         Self { contacts, ..self }
     }
 
-    /// `top` is the typical depth at which the unit above this interface begins.
-    pub fn with_blind_zone(self, top: f64) -> Self {
-        Self { blind_zone: BlindZone::new(top, self.depth), ..self }
+    pub fn under(self, blind_zone: Option<BlindZone>, timed_from: Option<f64>) -> Self {
+        Self { blind_zone, timed_from, ..self }
+    }
+
+    fn depths(&self, values: &[f64], medium: &Medium<'_>) -> Depths {
+        let (relief, after_relief) = (self.relief.on_rows(&values[RELIEF..], 1), RELIEF + self.relief.len());
+        let log = |(relief, levelling): (&f64, &f64)| values[DEPTH] + values[LEVELLING] * levelling + relief;
+        let mut depths = Depths::new(relief.iter().zip(&self.levelling).map(log));
+        if let Some((top, compaction)) = self.timed_from.zip(medium.compaction) {
+            depths.keep_time_through(compaction, top);
+            if let Some(zone) = self.blind_zone {
+                depths.keep_time_across(zone, values[after_relief], medium.offset + after_relief);
+            }
+        }
+        depths
     }
 
     /// States how `quantity` follows the interface, given its derivative `by_log` by the log depth.
-    fn follows<'a>(&'a self, quantity: Quantity<'a>, by_log: &[f64]) -> Quantity<'a> {
-        let levelling = self.levelling.repeat(by_log.len() / self.levelling.len());
-        quantity
-            .depends(DEPTH, None, |node| by_log[node])
-            .depends(LEVELLING, None, |node| by_log[node] * levelling[node])
-            .depends(RELIEF, Some(&self.relief), |node| by_log[node])
+    fn follows<'a>(&'a self, quantity: Quantity<'a>, depths: &Depths, by_log: &[f64]) -> Quantity<'a> {
+        let times = |of_columns: &[f64]| -> Vec<f64> {
+            by_log.chunks(of_columns.len()).flat_map(|row| row.iter().zip(of_columns).map(|(a, b)| a * b)).collect()
+        };
+        let (own, levelling) = (times(&depths.gain), self.levelling.repeat(by_log.len() / self.levelling.len()));
+        let quantity = quantity
+            .depends(DEPTH, None, |node| own[node])
+            .depends(LEVELLING, None, |node| own[node] * levelling[node])
+            .depends(RELIEF, Some(&self.relief), |node| own[node]);
+        depths.by_cover.iter().fold(quantity, |quantity, (value, slopes)| {
+            let weight = times(slopes);
+            quantity.depends_on_any(*value, None, |node| weight[node])
+        })
     }
 
-    /// `depths` are those of the interface over each node.
-    fn add_blind_zone<'a>(&'a self, zone: BlindZone, unknown: f64, depths: &[f64], medium: &mut Medium<'a>) {
-        let ([from, to], (value, slope)) = (zone.onset, BlindZone::change(unknown));
-        let fractions: Vec<f64> = self.site.burial.iter().zip(depths).map(|(burial, depth)| burial / depth).collect();
+    fn add_blind_zone<'a>(&'a self, zone: BlindZone, unknown: f64, depths: &Depths, medium: &mut Medium<'a>) {
+        let ([from, to], (value, slope)) = (zone.onset, zone.change(unknown));
+        let over = self.site.burial.iter().zip(depths.metres.iter().cycle());
+        let fractions: Vec<f64> = over.map(|(burial, depth)| burial / depth).collect();
         let across: Vec<f64> = fractions.iter().map(|f| ((f - from) / (to - from) - 0.5).clamp(-0.5, 0.5)).collect();
         let by_log: Vec<f64> = across
             .iter()
@@ -120,7 +143,7 @@ impl Layer {
             .collect();
         let change = medium.quantity(across.iter().map(|&u| value * step(u)).collect());
         let change = change.depends(RELIEF + self.relief.len(), None, |node| slope * step(across[node]));
-        medium.alter_unit(self.follows(change, &by_log));
+        medium.alter_unit(self.follows(change, depths, &by_log));
     }
 }
 
@@ -146,17 +169,14 @@ impl Part for Layer {
 
     fn act<'a>(&'a self, values: &[f64], medium: &mut Medium<'a>) {
         let (site, after_relief) = (&*self.site, RELIEF + self.relief.len());
-        let relief = self.relief.on_rows(&values[RELIEF..], 1);
-        let depth = |(relief, levelling): (&f64, &f64)| {
-            (values[DEPTH] + values[LEVELLING] * levelling + relief).min(30.0).exp()
-        };
-        let depths: Vec<f64> = relief.iter().zip(&self.levelling).map(depth).collect();
-        let levels = || depths.iter().zip(&site.datum).map(|(depth, datum)| datum + depth);
-        let at_nodes = depths.repeat(site.grid.nodes[Z]);
+        let depths = &self.depths(values, medium);
+        let levels = || depths.metres.iter().zip(&site.datum).map(|(depth, datum)| datum + depth);
+        let at_nodes = depths.metres.repeat(site.grid.nodes[Z]);
         if let Some(zone) = self.blind_zone {
-            self.add_blind_zone(zone, values[after_relief], &at_nodes, medium);
+            self.add_blind_zone(zone, values[after_relief], depths, medium);
         }
-        medium.note_interface(self.index, |medium| self.follows(medium.quantity(levels().collect()), &depths));
+        let level = |medium: &Medium<'a>| self.follows(medium.quantity(levels().collect()), depths, &depths.metres);
+        medium.note_interface(self.index, level);
 
         // However sharp it is, the step is spread over cells, so that times change smoothly as it moves.
         let width = values[WIDTH].exp();
@@ -168,7 +188,7 @@ impl Part for Layer {
             let by_depth: Vec<f64> = across.iter().map(|&u| -step_slope(u) / blurred).collect();
             let by_log: Vec<f64> = by_depth.iter().zip(&at_nodes).map(|(by_depth, depth)| by_depth * depth).collect();
             let share = self
-                .follows(medium.quantity(shares), &by_log)
+                .follows(medium.quantity(shares), depths, &by_log)
                 .depends(WIDTH, None, |node| by_depth[node] * across[node] * (width * width / blurred))
                 .depends(SHIFT, None, |node| by_depth[node]);
             let first = after_relief + usize::from(self.blind_zone.is_some());

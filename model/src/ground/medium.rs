@@ -2,6 +2,7 @@
 
 use steinray_common::structure::Structure;
 
+use super::delay_time::Compaction;
 use super::field::Field;
 use crate::scene::Sections;
 
@@ -33,10 +34,16 @@ pub struct Quantity<'a> {
 
 impl<'a> Quantity<'a> {
     /// States that the part's values from `first` on move it by `weight(node)` times `field`, or times the one value.
-    pub fn depends(mut self, first: usize, field: Option<&'a Field>, weight: impl Fn(usize) -> f64) -> Self {
+    pub fn depends(self, first: usize, field: Option<&'a Field>, weight: impl Fn(usize) -> f64) -> Self {
+        let first = self.offset + first;
+        self.depends_on_any(first, field, weight)
+    }
+
+    /// As `depends`, with `first` counted among all of the model's values.
+    pub fn depends_on_any(mut self, first: usize, field: Option<&'a Field>, weight: impl Fn(usize) -> f64) -> Self {
         if self.differentiated && field.is_none_or(|field| field.len() > 0) {
             let weight = (0..self.values.len()).map(|node| weight(node) as f32).collect();
-            self.terms.push(Term { first: self.offset + first, field, weight });
+            self.terms.push(Term { first, field, weight });
         }
         self
     }
@@ -75,6 +82,7 @@ impl<'a> Quantity<'a> {
 pub struct Material<'a> {
     pub slowness: Quantity<'a>,
     pub vp_vs: Option<Quantity<'a>>,
+    pub compaction: Option<Compaction>,
 }
 
 /// What is wanted of a medium besides its slowness.
@@ -95,6 +103,8 @@ pub struct Medium<'a> {
     pub(super) covers: Vec<Quantity<'a>>,
     /// The grid's z at each column of each of `Sections::horizons`.
     pub(super) horizons: Vec<Quantity<'a>>,
+    /// Of the last unit.
+    pub(super) compaction: Option<Compaction>,
     sections: &'a Sections,
     /// Where the values of the part that is acting begin.
     pub(super) offset: usize,
@@ -110,8 +120,8 @@ pub struct Medium<'a> {
 
 impl<'a> Medium<'a> {
     pub(super) fn new(sections: &'a Sections, wanted: Wanted<'a>) -> Self {
-        let (slowness, vp_vs, covers, horizons, structure, units, jumps) = Default::default();
-        Self { slowness, vp_vs, covers, horizons, sections, offset: 0, wanted, structure, units, jumps }
+        let (slowness, vp_vs, covers, horizons, compaction, structure, units, jumps) = Default::default();
+        Self { slowness, vp_vs, covers, horizons, compaction, sections, offset: 0, wanted, structure, units, jumps }
     }
 
     pub fn quantity(&self, values: Vec<f64>) -> Quantity<'a> {
@@ -123,12 +133,12 @@ impl<'a> Medium<'a> {
     }
 
     /// Fills the whole grid with one unit.
-    pub fn fill(&mut self, Material { mut slowness, vp_vs }: Material<'a>) {
+    pub fn fill(&mut self, Material { mut slowness, vp_vs, compaction }: Material<'a>) {
         if self.wants_structure() {
             self.units.push((vec![1.0; slowness.values.len()], slowness.values.clone()));
         }
         slowness.values.iter_mut().for_each(|value| *value = value.exp());
-        (self.slowness, self.vp_vs) = (slowness, vp_vs);
+        (self.slowness, self.vp_vs, self.compaction) = (slowness, vp_vs, compaction);
     }
 
     /// Keeps what later arrivals need of the interface with this index, before its unit is added.
@@ -142,7 +152,8 @@ impl<'a> Medium<'a> {
     }
 
     /// Gives `share` of each node to another unit. Slownesses are mixed, which keeps the time to cross a cell.
-    pub fn overlay(&mut self, mut share: Quantity<'a>, Material { slowness, vp_vs }: Material<'a>) {
+    pub fn overlay(&mut self, mut share: Quantity<'a>, Material { slowness, vp_vs, compaction }: Material<'a>) {
+        self.compaction = compaction;
         let (old, h) = (std::mem::take(&mut self.slowness.values), std::mem::take(&mut share.values));
         if let (Some(own), Some(new)) = (&mut self.vp_vs, vp_vs) {
             let step: Vec<f64> = new.values.iter().zip(&own.values).map(|(new, old)| new - old).collect();

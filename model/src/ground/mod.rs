@@ -6,6 +6,7 @@
 
 mod blind_zone;
 mod bodies;
+mod delay_time;
 mod delays;
 mod derivative;
 mod field;
@@ -33,6 +34,7 @@ use steinray_common::structure::Structure;
 use steinray_common::task::{Array, Shared};
 
 use crate::scene::Sections;
+pub use bodies::Bodies;
 pub use delays::Delays;
 pub use derivative::Derivative;
 use grid_error::GridError;
@@ -188,6 +190,12 @@ impl Model {
     /// Where the group of that name lies in x. Empty if there is none.
     pub fn place(&self, name: &str) -> Range<usize> {
         self.groups.iter().find(|(group, _)| group.name == name).map_or(0..0, |(_, place)| place.clone())
+    }
+
+    /// What x makes of the group of that name, which has one unknown.
+    pub fn value(&self, name: &str, x: &[f64]) -> Option<f64> {
+        let (group, place) = self.groups.iter().find(|(group, _)| group.name == name)?;
+        Some(group.value(x[place.start]))
     }
 
     /// `of(group)` for each unknown.

@@ -7,6 +7,7 @@ use steinray_common::grid::Z;
 use steinray_common::structure;
 use steinray_common::survey::{Phase, bounds};
 
+use super::blind_zone::BlindZone;
 use super::bodies::Bodies;
 use super::grid_error::GridError;
 use super::layer::Layer;
@@ -14,6 +15,7 @@ use super::logs::Logs;
 use super::unit::{Unit, Variability};
 use super::unseen::Unseen;
 use super::{Delays, Hypocentres, Lighting, Model, Part, Strata};
+use crate::scene::Shortcuts;
 use crate::study::Study;
 
 /// The grid's error in a traveltime, in noise levels.
@@ -21,6 +23,10 @@ const GRID_ERROR: f64 = 0.3;
 
 /// However precise the picks are, it is at least this share of the time to cross a row of the top unit.
 const GRID_ERROR_IN_CELLS: f64 = 0.05;
+
+/// A fit's solves leave out changes of time below so many noise levels, and so much of the time to cross a row of the
+/// top unit. On average that delays a pick by about a hundredth of its noise.
+const TOLERANCE: [f64; 2] = [0.15, 0.06];
 
 /// What the variability of a unit is multiplied by while it is kept nearly uniform.
 const UNIFORM: f64 = 0.25;
@@ -37,6 +43,9 @@ pub struct Recipe {
     pub bodies: Option<(structure::Bodies, f64)>,
     /// Of the bodies' edges, while they are first fitted.
     pub softness: f64,
+    /// The bodies are about so many times wider than they are thick.
+    #[serde(default = "round_bodies")]
+    pub body_aspect: f64,
     /// The units are kept nearly uniform, while the interfaces are first fitted. Rays are long in a fast unit, so its
     /// variability would otherwise mimic a basin before the interface could sink into it.
     pub uniform_units: bool,
@@ -44,6 +53,9 @@ pub struct Recipe {
     pub delays: Option<[f64; 2]>,
     /// The typical noise level of a pick, in seconds.
     pub noise: f64,
+    /// The share of the usual allowance for the grid's error that it has.
+    #[serde(default = "whole")]
+    pub grid_error: f64,
     /// The burial at each column below which no ray passes. Empty until that is known.
     pub floor: Vec<f64>,
     /// The scale of each group that the picks have chosen one for, by its name.
@@ -57,6 +69,18 @@ pub struct Recipe {
     /// The typical width of an interface's transition, as a share of its depth.
     #[serde(default = "transition_in_version_2")]
     pub transition: f64,
+    /// An interface that only first arrivals see is placed by its delay time. A stored recipe that does not say so
+    /// places it by its depth.
+    #[serde(default)]
+    pub delay_times: bool,
+}
+
+fn whole() -> f64 {
+    1.0
+}
+
+fn round_bodies() -> f64 {
+    2.0
 }
 
 fn transition_in_version_2() -> f64 {
@@ -68,8 +92,29 @@ impl Recipe {
         let softness = if bodies.is_some() { 1.0 } else { 0.0 };
         let uniform_units = bodies.is_none() && !strata.depths.is_empty();
         let (floor, scales, blind_zones, rows) = Default::default();
-        let transition = TRANSITION;
-        Self { strata, bodies, softness, uniform_units, delays, noise, floor, scales, blind_zones, rows, transition }
+        let (transition, delay_times) = (TRANSITION, true);
+        Self {
+            strata,
+            bodies,
+            softness,
+            body_aspect: round_bodies(),
+            grid_error: whole(),
+            uniform_units,
+            delays,
+            noise,
+            floor,
+            scales,
+            blind_zones,
+            rows,
+            transition,
+            delay_times,
+        }
+    }
+
+    /// A fresh recipe for the same survey, with bodies of about this velocity among these layers.
+    pub fn with_bodies(&self, strata: Strata, kind: structure::Bodies, velocity: f64) -> Self {
+        let fresh = Self::new(strata, Some((kind, velocity)), self.delays, self.noise);
+        Self { rows: self.rows, grid_error: self.grid_error, ..fresh }
     }
 
     pub fn interfaces(&self) -> usize {
@@ -84,8 +129,8 @@ impl Recipe {
         let (setting, site) = (&study.setting, study.site());
         let mut parts: Vec<Box<dyn Part>> = vec![Box::new(self.unit(0, study))];
         parts.extend((0..self.interfaces()).map(|index| Box::new(self.layer(index, study)) as Box<dyn Part>));
-        if let Some((_, velocity)) = self.bodies {
-            parts.push(Box::new(Bodies::new(site, velocity, self.softness)));
+        if let Some(bodies) = self.bodies {
+            parts.push(Box::new(Bodies::new(site, bodies, self.softness, self.body_aspect)));
         }
         if !self.floor.is_empty() {
             parts.push(Box::new(Unseen::new(site, &self.floor)));
@@ -93,21 +138,22 @@ impl Recipe {
         if let Some(std) = self.delays {
             parts.push(Box::new(Delays::new(setting.sensors, setting.events.len(), setting.vp_vs, &study.picks, std)));
         }
+        let crossing = site.grid.spacing[Z] / self.strata.units[0].velocity;
         let hypocentres = (!setting.events.is_empty()).then(|| Hypocentres::new(study));
         // Origin times and station delays take up the grid's error in the times of earthquakes.
         parts.push(match &hypocentres {
             Some(hypocentres) => Box::new(hypocentres.clone()),
             None => {
-                let crossing = site.grid.spacing[Z] / self.strata.units[0].velocity;
                 let std = (GRID_ERROR * self.noise).max(GRID_ERROR_IN_CELLS * crossing);
-                Box::new(GridError::new(setting.offsets, &study.picks, std))
+                Box::new(GridError::new(setting.offsets, &study.picks, self.grid_error * std))
             }
         });
         parts.push(Box::new(Logs::new(site, setting.logs.iter().copied())));
 
         let mut model = Model::new(parts, &setting.domain, study.picks.ends.len());
         (model.velocity_range, model.hypocentres) = (Some(setting.velocity_range), hypocentres);
-        model.sections = study.sections(self.interfaces(), self.rows);
+        let tolerance = (TOLERANCE[0] * self.noise / crossing).min(TOLERANCE[1]) as f32;
+        model.sections = study.sections(self.interfaces(), Shortcuts { rows: self.rows, tolerance });
         for (group, _) in &mut model.groups {
             group.scale = self.scales.get(&group.name).copied().unwrap_or(group.scale);
             let is_held = self.uniform_units && group.tuning.as_ref().is_some_and(|tuning| tuning.is_of_unit);
@@ -123,11 +169,13 @@ impl Recipe {
         let unit = (!setting.floating.contains(&index)).then(|| self.unit(index + 1, study));
         let reflects = setting.phases.contains(&Phase::Reflected(index + 1));
         let layer = Layer::new(index, study.site(), [depths[index], self.transition], unit, reflects);
-        let layer = layer.drilled(contacts.collect());
-        let top = index.checked_sub(1).map_or(0.0, |above| depths[above]);
+        let (contacts, top): (Vec<_>, _) =
+            (contacts.collect(), index.checked_sub(1).map_or(0.0, |above| depths[above]));
         // A reflection crosses all of the unit above it, and waves between wells all of every unit.
-        let is_blind = self.blind_zones && !reflects && setting.lighting == Lighting::FromAbove;
-        if is_blind { layer.with_blind_zone(top) } else { layer }
+        let is_blind = !reflects && setting.lighting == Lighting::FromAbove;
+        let is_timed = self.delay_times && is_blind && contacts.is_empty();
+        let zone = BlindZone::new(top, depths[index], !is_timed).filter(|_| self.blind_zones && is_blind);
+        layer.drilled(contacts).under(zone, is_timed.then_some(top))
     }
 
     fn unit(&self, index: usize, study: &Study) -> Unit {

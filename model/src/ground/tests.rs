@@ -20,7 +20,9 @@ fn site(nodes: [usize; 3], relief: f64) -> Site {
 }
 
 /// Soil over rock with a floating reflector in it, for P, S and later arrivals, and with a borehole.
-fn model(Site { grid, datum, lighting, .. }: Site) -> Model {
+/// Without `later`, the second interface is placed by its delay time.
+fn model(Site { grid, datum, lighting, .. }: Site, later: bool) -> Model {
+    let last = if later { Phase::Reflected(2) } else { Phase::Refracted(2) };
     let setting = Setting {
         domain: Domain::boxed(grid),
         lighting,
@@ -31,8 +33,8 @@ fn model(Site { grid, datum, lighting, .. }: Site) -> Model {
         logs: vec![([0.5, 0.5, 5.5], 900.0, 50.0)],
         sensors: [1, 1],
         offsets: [1.0, 9.0],
-        phases: vec![Phase::First, Phase::Shear, Phase::Reflected(2), Phase::Refracted(0), Phase::Refracted(1)],
-        floating: vec![1],
+        phases: vec![Phase::First, Phase::Shear, last, Phase::Refracted(0), Phase::Refracted(1)],
+        floating: if later { vec![1] } else { Vec::new() },
         vp_vs: Some(4.0),
         events: Vec::new(),
         datum,
@@ -59,8 +61,9 @@ fn shown(model: &Model, x: &[f64]) -> Vec<f64> {
 
 #[test]
 fn the_derivative_matches_finite_differences_its_transpose_and_its_rows() {
-    for (nodes, relief) in [([1, 1, 20], 1.0), ([21, 1, 20], 1.0), ([21, 1, 20], 0.0), ([9, 8, 16], 1.0)] {
-        let (model, mut stream) = (model(site(nodes, relief)), Stream::new(4, Purpose::Synthetic, 0, 0));
+    let sites = [([1, 1, 20], 1.0), ([21, 1, 20], 1.0), ([21, 1, 20], 0.0), ([9, 8, 16], 1.0)];
+    for ((nodes, relief), later) in sites.into_iter().flat_map(|site| [(site, true), (site, false)]) {
+        let (model, mut stream) = (model(site(nodes, relief), later), Stream::new(4, Purpose::Synthetic, 0, 0));
         let x: Vec<f64> = stream.normals(model.unknowns()).iter().map(|draw| 0.7 * draw).collect();
         let (scene, _, derivative) = model.linearise(&x);
         assert_eq!(scene.len(), 4 * model.sections.nodes + 2 * model.sections.columns);

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use steinray_common::dense::add_scaled;
 use steinray_common::grid::{X, Z};
 
+use super::delay_time::Compaction;
 use super::field::{Field, doublings};
 use super::medium::{Material, Medium, Quantity};
 use super::site::{Lighting, Site};
@@ -118,7 +119,9 @@ impl Unit {
             self.textured(level, &values[mean + 1..], first + mean + 1)
         };
         let slowness = self.textured(self.trend(values, first, medium), &values[3..], first + 3);
-        Material { slowness, vp_vs: self.vp_vs.map(vp_vs) }
+        let (root, knee) = (values[1], values[2].exp());
+        let compaction = Compaction { first: medium.offset + first + 1, root, knee, reference: self.prior.depth };
+        Material { slowness, vp_vs: self.vp_vs.map(vp_vs), compaction: Some(compaction) }
     }
 
     /// Adds patches and beds, whose coefficients open `values`.

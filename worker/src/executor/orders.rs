@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering;
 use steinray_common::Result;
 use steinray_common::geometry::Geometry;
 use steinray_common::task::{Order, Shared, Task};
-use steinray_model::order::{Request, Share, decode};
+use steinray_model::order::{Request, Share, decode, in_runs};
 use steinray_model::scene::Rays;
 use steinray_model::study::{PhaseBlock, Study, share_of};
 
@@ -33,7 +33,9 @@ impl Executor {
         let (local, array) = (Local { forward, study, geometry, blocks, has_help }, order.array.as_ref());
         let (shares, sections, sweep) = match decode(&order.request)? {
             Request::Whole(errand) => return errand.run(study, &local, array.map(|array| &array[..])),
-            Request::Share { shares, interfaces, rows, sweep } => (shares, study.sections(interfaces, rows), sweep),
+            Request::Share { shares, interfaces, shortcuts, sweep } => {
+                (shares, study.sections(interfaces, shortcuts), sweep)
+            }
         };
         if task.block >= shares {
             return Err(malformed("share"));
@@ -55,7 +57,7 @@ impl Executor {
             Share::Rays => trace().0,
             Share::Apply => jacobian()
                 .times(array.filter(|change| change.len() == sections.ground()).ok_or_else(|| malformed("step"))?),
-            Share::Transposed(by_pick) => jacobian().transposed(&by_pick)?,
+            Share::Transposed(by_pick) => in_runs(&jacobian().transposed(&by_pick)?),
         }])
     }
 

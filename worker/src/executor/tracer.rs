@@ -9,7 +9,7 @@ use steinray_common::geometry::{BLOCK_GATHERS, Geometry};
 use steinray_common::grid::{Point, Z};
 use steinray_common::survey::Phase;
 use steinray_common::task::SparseRows;
-use steinray_model::scene::{Arrivals, Rays, Relocate, Sections, Tracer};
+use steinray_model::scene::{Arrivals, Rays, Relocate, Sections, Shortcuts, Tracer};
 use steinray_model::study::{PhaseBlock, Study};
 
 use crate::forward::{Forward, Fronts, Horizon};
@@ -43,14 +43,15 @@ impl Local<'_> {
     pub fn arrivals(&self, sections: &Sections, scene: &[f32], rays: bool) -> (Vec<f64>, Jacobian) {
         // Nodes are stored a row at a time, so the upper rows of a grid are a grid with the same indices.
         let Geometry { domain, eikonal, .. } = self.geometry;
-        let rows = sections.rows.filter(|rows| (2..domain.grid.nodes[Z]).contains(rows));
-        let shallow = rows.map(|rows| {
+        let Shortcuts { rows, tolerance } = sections.shortcuts;
+        let rows = rows.filter(|rows| (2..domain.grid.nodes[Z]).contains(rows));
+        let quick = (rows.is_some() || tolerance > 0.0).then(|| {
             let mut upper = domain.clone();
-            upper.grid.nodes[Z] = rows;
-            Forward::new(&upper, *eikonal)
+            upper.grid.nodes[Z] = rows.unwrap_or(domain.grid.nodes[Z]);
+            Forward::with_tolerance(&upper, *eikonal, tolerance)
         });
         let (forward, nodes) =
-            (shallow.as_ref().unwrap_or(self.forward), rows.map_or(sections.nodes, |rows| rows * sections.columns));
+            (quick.as_ref().unwrap_or(self.forward), rows.map_or(sections.nodes, |rows| rows * sections.columns));
         let solve = |_, block: &PhaseBlock| {
             let (gathers, medium) = (&self.geometry.gathers[block.gathers.clone()], sections.medium(block.phase));
             let (slowness, depths) = (&scene[medium.start..][..nodes], sections.horizon(block.phase));
@@ -197,7 +198,14 @@ impl Rays for Jacobian {
     fn transposed(&self, by_pick: &[f64]) -> Result<Vec<f64>> {
         let mut sum = vec![0.0; self.width];
         for ((columns, values), &factor) in self.rows().zip(by_pick).filter(|(_, factor)| **factor != 0.0) {
-            columns.iter().zip(values).for_each(|(&column, &value)| sum[column as usize] += factor * f64::from(value));
+            // A row names no column twice, so eight sums are read before any is written, and no read waits on a write.
+            let ((eights, rest), (values, last)) = (columns.as_chunks::<8>(), values.as_chunks::<8>());
+            for (columns, values) in eights.iter().zip(values) {
+                let mut sums = [0.0; 8];
+                (0..8).for_each(|k| sums[k] = sum[columns[k] as usize] + factor * f64::from(values[k]));
+                (0..8).for_each(|k| sum[columns[k] as usize] = sums[k]);
+            }
+            rest.iter().zip(last).for_each(|(&column, &value)| sum[column as usize] += factor * f64::from(value));
         }
         Ok(sum)
     }

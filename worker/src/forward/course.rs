@@ -8,6 +8,8 @@ use super::source::Source;
 pub struct Course<'a, const D: usize> {
     /// How far past the last receiver's time the solver goes.
     pub overrun: f32,
+    /// A sweep may leave out changes below this share of the time to cross a cell, however smooth the ground is.
+    pub tolerance: f32,
     /// Without one, the front starts at the source.
     pub restart: Option<Restart<'a, D>>,
 }
@@ -26,6 +28,6 @@ pub struct Restart<'a, const D: usize> {
 impl<const D: usize> Course<'_, D> {
     /// From the source, as far as the receivers and their rays need.
     pub fn to_receivers(lattice: &Lattice<D>) -> Self {
-        Self { overrun: lattice.overrun(), restart: None }
+        Self { overrun: lattice.overrun(), tolerance: 0.0, restart: None }
     }
 }

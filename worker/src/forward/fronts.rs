@@ -42,7 +42,7 @@ impl<const D: usize> Modeller<D> {
         let mut scratch = self.scratch.take().unwrap_or_default();
         let (lattice, mut medium) = (&self.lattice, Medium::default());
         medium.fill(lattice, &self.model, slowness);
-        let course = Course { overrun: f32::INFINITY, restart: None };
+        let course = Course { overrun: f32::INFINITY, tolerance: 0.0, restart: None };
         let gathers: Vec<_> = sources.iter().map(|&source| Gather { source, receivers: Vec::new() }).collect();
         let (lanes, mut fields) = (lanes::lanes(), Vec::new());
         for gathers in gathers.chunks(lanes) {

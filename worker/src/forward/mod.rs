@@ -54,14 +54,19 @@ pub struct Forward(Box<dyn Modelling>);
 
 impl Forward {
     pub fn new(domain: &Domain, eikonal: Eikonal) -> Self {
+        Self::with_tolerance(domain, eikonal, 0.0)
+    }
+
+    /// Quicker, for first arrivals that may be late by about so much of the time to cross a cell.
+    pub(crate) fn with_tolerance(domain: &Domain, eikonal: Eikonal, tolerance: f32) -> Self {
         thread_local! {
             static PLANE: Cell<Option<Box<Scratch<2>>>> = const { Cell::new(None) };
             static VOLUME: Cell<Option<Box<Scratch<3>>>> = const { Cell::new(None) };
         }
         if domain.grid.nodes[Y] > 1 {
-            Self(Box::new(Modeller::new(domain, eikonal, &VOLUME)))
+            Self(Box::new(Modeller::new(domain, eikonal, tolerance, &VOLUME)))
         } else {
-            Self(Box::new(Modeller::new(domain, eikonal, &PLANE)))
+            Self(Box::new(Modeller::new(domain, eikonal, tolerance, &PLANE)))
         }
     }
 
@@ -122,6 +127,7 @@ struct Modeller<const D: usize> {
     lattice: Lattice<D>,
     model: ModelGrid,
     eikonal: Eikonal,
+    tolerance: f32,
     scratch: &'static ScratchKey<D>,
 }
 
@@ -149,8 +155,8 @@ struct Solved<'a, const D: usize> {
 }
 
 impl<const D: usize> Modeller<D> {
-    fn new(domain: &Domain, eikonal: Eikonal, scratch: &'static ScratchKey<D>) -> Self {
-        Self { lattice: Lattice::new(domain), model: ModelGrid::new(domain), eikonal, scratch }
+    fn new(domain: &Domain, eikonal: Eikonal, tolerance: f32, scratch: &'static ScratchKey<D>) -> Self {
+        Self { lattice: Lattice::new(domain), model: ModelGrid::new(domain), eikonal, tolerance, scratch }
     }
 
     fn sweeps(&self, gathers: &[Gather]) -> bool {
@@ -167,7 +173,7 @@ impl<const D: usize> Modeller<D> {
         let Scratch { medium, marcher, sweeper, tracer, builder, times, .. } = &mut *scratch;
         let lattice = &self.lattice;
         medium.fill(lattice, &self.model, slowness);
-        let (lanes, course) = (lanes::lanes(), Course::to_receivers(lattice));
+        let (lanes, course) = (lanes::lanes(), Course { tolerance: self.tolerance, ..Course::to_receivers(lattice) });
         for (group, gathers) in gathers.chunks(lanes).enumerate() {
             let swept = if self.sweeps(gathers) { sweeper.solve(lattice, medium, gathers, course) } else { None };
             for (lane, gather) in gathers.iter().enumerate() {

@@ -105,7 +105,7 @@ impl<'a, const D: usize> WithSimd for Sweep<'a, '_, D> {
             factors: S::as_mut_simd_f32s(factors).0,
             sources: from_fn(|k| Column(sources.map(|source| source.at[k])).load(simd, 0)),
             deadline: Column([f32::INFINITY; WIDEST]).load(simd, 0),
-            tolerance: tolerance(medium),
+            tolerance: tolerance(medium).max(course.tolerance),
             diagonals,
             pending: &mut Pending::blanks(Column::ONES.load(simd, 0)),
         };

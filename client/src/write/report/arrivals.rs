@@ -10,7 +10,6 @@ use super::section::{Cut, Sections};
 use super::{Panel, thinned};
 use crate::write::figure::colour::{BLUE, Colour, GREY, INK, Palette, RED, Scale};
 use crate::write::figure::{Axis, Figure, Marker, Paint, Plot, Xy, bounds};
-use crate::write::lists::is_distrusted;
 
 const DOTS: usize = 3000;
 const WAVES: [(Phase, &str, Colour); 2] = [(Phase::First, "P", BLUE), (Phase::Shear, "S", RED)];
@@ -71,7 +70,7 @@ fn wadati(sections: &Sections) -> Option<Plot> {
     let [mut trusted, mut distrusted]: [Vec<Xy>; 2] = Default::default();
     for (s, s_time) in arrivals(sections, Phase::Shear) {
         let Some(&(p, p_time)) = firsts.get(&ends(s)) else { continue };
-        let is_doubted = is_distrusted(&outcome.fit[p]) || is_distrusted(&outcome.fit[s]);
+        let is_doubted = outcome.fit[p].is_distrusted() || outcome.fit[s].is_distrusted();
         if is_doubted { &mut distrusted } else { &mut trusted }.push([p_time, s_time - p_time]);
     }
     if trusted.is_empty() {

@@ -8,7 +8,6 @@ use steinray_common::survey::{Phase, Pick, Survey};
 use super::{Panel, thinned};
 use crate::write::figure::colour::{BLUE, GREY, INK, Palette, RED, Scale};
 use crate::write::figure::{Axis, Figure, Marker, Paint, Plot, Xy, bounds};
-use crate::write::lists::is_distrusted;
 use crate::write::units::Shown;
 
 /// More dots than this make a page slow, and say no more.
@@ -97,7 +96,7 @@ fn is_single_file(sensors: &[Point]) -> bool {
 
 /// Draws the picks as dots, with the withheld and the distrusted ones set apart.
 fn dots(plot: &mut Plot, name: &str, rows: &[Row], place: impl Fn(&Row) -> Xy) {
-    let kind = |fit: &Fit| if fit.withheld { 1 } else { 2 * usize::from(is_distrusted(fit)) };
+    let kind = |fit: &Fit| if fit.withheld { 1 } else { 2 * usize::from(fit.is_distrusted()) };
     let radius = if rows.len() > 1000 { 1.3 } else { 2.0 };
     for (k, (name, colour)) in [(name, INK.faint(0.6)), ("Withheld", BLUE), ("Distrusted", RED)].into_iter().enumerate()
     {

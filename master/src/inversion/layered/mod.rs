@@ -12,7 +12,7 @@ use steinray_common::task::{Array, Shared};
 use steinray_common::{Error, Result};
 use steinray_model::fit::locate::Relocation;
 use steinray_model::fit::{Aim, Curvature, Pace, Walk};
-use steinray_model::ground::{Layout, Model, Recipe};
+use steinray_model::ground::{Layout, Model};
 use steinray_model::order::{Answer, Goal};
 
 use super::State;
@@ -117,16 +117,13 @@ impl Layered {
         Assignment { aim, ..self.at(family, self.families[family].mode.clone(), goal) }
     }
 
-    /// The times of each x of its family, delays included. They are solved on the whole grid, as a result's are.
+    /// The times of each x of its family, delays included.
     pub fn predict(
         &self,
         pool: &dyn Pool,
         particles: impl Iterator<Item = (usize, Vec<f64>)>,
     ) -> Result<Vec<Vec<f64>>> {
-        let whole: Vec<Recipe> =
-            self.families.iter().map(|family| Recipe { rows: None, ..family.recipe.clone() }).collect();
-        let assignments =
-            particles.map(|(k, x)| Assignment::at(&whole[k], &self.models[k], x, Goal::Times(Relocation::Hold)));
+        let assignments = particles.map(|(family, x)| self.at(family, x, Goal::ExactTimes));
         Ok(self.commission.run(pool, assignments)?.into_iter().map(|answer| answer.walk.predicted).collect())
     }
 
@@ -251,7 +248,9 @@ impl Layered {
         }
         let jump = if position < opening { solver.initial_spread / (position + 1) as f64 } else { 0.0 };
         let amplitude = ((position + 1) as f64 / opening as f64).min(1.0);
-        self.fit(state, pool, Pace { sweeps: solver.sweeps, jump, is_last }, amplitude)
+        // A step that the next jump will upset need not be exact.
+        let sweeps = if position + 1 < opening { solver.sweeps.div_ceil(2) } else { solver.sweeps };
+        self.fit(state, pool, Pace { sweeps, jump, is_last }, amplitude)
     }
 
     /// Brings each particle that is caught far from any fit most of the way back to its family's mode, to try again.

@@ -9,7 +9,7 @@ use steinray_common::{Error, Result};
 use super::store::{Folder, Stored};
 use crate::inversion::State;
 
-const CHECKPOINT: Format = Format { tag: *b"ckpt", version: 3 };
+const CHECKPOINT: Format = Format { tag: *b"ckpt", version: 4 };
 const LATEST: &str = "checkpoint.bin";
 const PREVIOUS: &str = "checkpoint-previous.bin";
 

@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 
 use steinray_common::dense::dot;
 use steinray_common::grid::Z;
+use steinray_common::structure;
 use steinray_common::survey::bounds;
 use steinray_model::fit::{Round, Support, Walk};
-use steinray_model::ground::{Delays, Model, Recipe, Site};
+use steinray_model::ground::{Bodies, Delays, Model, Recipe, Site, Strata};
 use steinray_model::robust;
 
 use super::strengths::Hyperprior;
@@ -15,11 +16,26 @@ use super::subset::Subset;
 /// Rounds in which the units are kept nearly uniform.
 const UNIFORM_ROUNDS: usize = 4;
 
+/// The softness that bodies lose in a round.
+const SHARPENING: f64 = 0.2;
+
+/// The share of its least strength that a field keeps in the search. The whole stands for ground that the picks do not
+/// resolve, and would count against a sharp interface, whose rays all run along it.
+const SEARCH_FLOOR: f64 = 0.3;
+
+/// The aspect of a fast body that takes an interface's place. Rays see only its top, so it is taken for a sheet.
+const SHEET: f64 = 6.0;
+
 /// How much deeper than the mode's rays another particle's may go.
 const RAY_MARGIN: f64 = 1.25;
 
 /// How much deeper than the last round's rays the times are solved.
 const ROW_MARGIN: f64 = 1.3;
+
+/// A unit between two others is distinct if its foot is so many times as deep as its top, and the velocity grows by
+/// this factor across both.
+const DISTINCT_DEPTHS: f64 = 2.0;
+const DISTINCT_VELOCITIES: f64 = 1.4;
 
 pub(super) struct Candidate {
     pub recipe: Recipe,
@@ -31,6 +47,10 @@ pub(super) struct Candidate {
     pub rounds: usize,
     /// The negative log evidence, by Laplace's approximation. It means something only on a small subset.
     pub cost: f64,
+    /// The last round changed that by next to nothing.
+    pub is_steady: bool,
+    /// The rounds that it has before it may be given up.
+    pub grace: usize,
     /// The posterior standard deviation of the logarithm of each tuned group's scale.
     pub uncertainty: BTreeMap<String, f64>,
     /// Of the last round: the mean of `Round::freedom`, then its own `ray_depth` and `ray_velocity`.
@@ -46,6 +66,7 @@ impl Candidate {
         let (walk, ray_velocity) =
             (Walk { x: model.start(), damping: 1.0, ..Walk::default() }, recipe.strata.units[0].velocity);
         let (noise, uncertainty, ray_depth) = Default::default();
+        let grace = if recipe.bodies.is_some() { 2 + (recipe.softness / SHARPENING).round() as usize } else { 6 };
         Self {
             recipe,
             model,
@@ -53,6 +74,8 @@ impl Candidate {
             noise,
             rounds: 0,
             cost: f64::INFINITY,
+            is_steady: false,
+            grace,
             uncertainty,
             freedom: 1.0,
             ray_depth,
@@ -72,6 +95,27 @@ impl Candidate {
     pub fn twin(&self, subset: &Subset<'_>, delays: Option<[f64; 2]>) -> Self {
         let twin = self.variant(subset, Recipe { delays, ..self.recipe.clone() }, |_| true);
         Self { rounds: self.rounds, cost: self.cost, ray_velocity: self.ray_velocity, freedom: self.freedom, ..twin }
+    }
+
+    /// Its one interface as the top of fast bodies in smooth ground, such as salt. They start where rays run below it.
+    pub fn with_bodies_for_bedrock(&self, subset: &Subset<'_>) -> Self {
+        let (site, old) = (subset.commission.outline.site(), &self.recipe);
+        let columns = site.datum.len();
+        let is_lit = |node: usize| site.burial[node] <= self.ray_depth[node % columns];
+        let lit: Vec<f32> = (0..site.burial.len()).map(|node| f32::from(is_lit(node))).collect();
+        let (_, ground) = self.model.structure(&self.walk.x, &lit);
+        let inside = |node: usize| {
+            let below = site.grid.position(node)[Z] > f64::from(ground.interfaces[0].depth[node % columns]);
+            (is_lit(node) || !below).then_some(below)
+        };
+        let inside: Vec<Option<bool>> = (0..lit.len()).map(inside).collect();
+
+        let strata = Strata { units: vec![old.strata.prior_trend(0)], depths: Vec::new(), ..old.strata };
+        let bodies = old.with_bodies(strata, structure::Bodies::Fast, ground.unit_velocities[1]);
+        let recipe = Recipe { softness: 2.0 * SHARPENING, body_aspect: SHEET, ..bodies };
+        let mut candidate = self.variant(subset, recipe, |_| true);
+        Bodies::outline(site, SHEET, &candidate.model, &inside, &mut candidate.walk.x);
+        candidate
     }
 
     pub fn guess_noise(&mut self, subset: &Subset<'_>) {
@@ -114,7 +158,7 @@ impl Candidate {
 
         self.tune_noise(subset, weight, &round);
         self.recipe.noise = subset.typical_level(&self.noise);
-        self.recipe.softness = (self.recipe.softness - 0.2 - 1e-9).max(0.0);
+        self.recipe.softness = (self.recipe.softness - SHARPENING - 1e-9).max(0.0);
         self.tune_strengths(subset, &round.support);
         self.recipe.rows = rows_to_solve(subset, &round.ray_depth);
         let model = self.recipe.model(&subset.commission.outline);
@@ -149,6 +193,7 @@ impl Candidate {
         // At first, whatever the layers have yet to explain would be put down to variability and delays.
         let (was_uniform, has_events) = (self.recipe.uniform_units, !subset.plan.survey.events.is_empty());
         self.recipe.uniform_units &= self.rounds < UNIFORM_ROUNDS;
+        let floor = if has_events { 1.0 } else { SEARCH_FLOOR };
         let climbs = self.rounds >= if has_events { 2 } else { 3 };
         let groups: Vec<_> = self.model.groups.iter().map(|(group, _)| group).zip(support).collect();
         let tuned: Vec<_> =
@@ -162,7 +207,7 @@ impl Candidate {
             self.cost += hyperprior.cost(&logs);
             let logs = if climbs { hyperprior.climb(&logs, &support) } else { logs };
             for (((group, tuning, _), log), std) in levels.iter().zip(logs).zip(hyperprior.uncertainty(&support)) {
-                self.recipe.scales.insert(group.name.clone(), (tuning.typical * log.exp()).max(tuning.least));
+                self.recipe.scales.insert(group.name.clone(), (tuning.typical * log.exp()).max(floor * tuning.least));
                 self.uncertainty.insert(group.name.clone(), std);
             }
         }
@@ -177,6 +222,17 @@ impl Candidate {
             let climbed = || Hyperprior::new(1, 1.5).climb(&[(*std / typical).ln()], &[support])[0].exp();
             *std = typical * if climbs && !was_uniform { climbed() } else { 1.0 };
         }
+    }
+
+    /// How many of its interfaces after the first bound a unit that is thin, or that differs little from a neighbour.
+    pub fn spare_interfaces(&self) -> usize {
+        let value = |name: String| self.model.value(&name, &self.walk.x).unwrap_or(f64::NAN);
+        let (depth, slowness) = (|k| value(format!("interface {k} depth")), |k| value(format!("unit {k} slowness")));
+        let is_distinct = |unit: usize| {
+            depth(unit) - depth(unit - 1) > DISTINCT_DEPTHS.ln()
+                && [unit, unit + 1].iter().all(|&k| slowness(k - 1) - slowness(k) > DISTINCT_VELOCITIES.ln())
+        };
+        (2..=self.recipe.interfaces()).filter(|&unit| !is_distinct(unit)).count()
     }
 
     /// The burial at each column that the rays stay above, with a margin, since other particles' rays go deeper.
@@ -194,7 +250,7 @@ impl Candidate {
     }
 }
 
-/// In 3D, where solves are most of the work, they stop well short of the grid's base if the rays do. Rays that press
+/// Solves stop well short of the grid's base if the rays do. Rays that press
 /// on that limit move it down for the next round.
 fn rows_to_solve(subset: &Subset<'_>, ray_depth: &[f64]) -> Option<usize> {
     let (site, survey) = (subset.commission.outline.site(), &subset.plan.survey);
@@ -203,7 +259,7 @@ fn rows_to_solve(subset: &Subset<'_>, ray_depth: &[f64]) -> Option<usize> {
         bounds(ray_depth.iter().zip(&site.datum).map(level).chain(survey.sensors().map(|sensor| sensor[Z])));
     let rows = ((lowest - site.grid.origin[Z]) / site.grid.spacing[Z]).ceil() as usize + 3;
     let is_plain = survey.events.is_empty() && !survey.phases.iter().any(|phase| phase.is_later());
-    (survey.dimension == 3 && is_plain && rows < site.grid.nodes[Z]).then_some(rows)
+    (is_plain && rows < site.grid.nodes[Z]).then_some(rows)
 }
 
 /// The standard deviation of delays before the picks are seen, at this noise level. A network's grid is far coarser

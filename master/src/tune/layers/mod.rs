@@ -13,7 +13,7 @@ use steinray_common::dense::dot;
 use steinray_common::settings::{NoiseClass, Settings};
 use steinray_common::structure::Bodies;
 use steinray_common::{Error, Result};
-use steinray_model::ground::{Lighting, Recipe};
+use steinray_model::ground::{Lighting, Recipe, Strata};
 use steinray_model::robust;
 use steinray_model::study::Study;
 
@@ -43,9 +43,19 @@ const SLIGHT: f64 = 0.015;
 const FIRST_ROUNDS: usize = 7;
 const ROUNDS: usize = 11;
 
-/// The nats that each interface after the first must add, and bodies under a surface survey. A spare part gains a few
+/// The nats that a spare interface must add, and bodies among layers under a surface survey. Such a part gains a few
 /// by fitting the grid's own error.
 const FURTHER_PART: f64 = 8.0;
+
+/// The nats by which two interfaces must lead one, for three to be tried.
+const CALL_FOR_A_THIRD: f64 = 3.0;
+
+/// In a survey of more picks than this, the allowance for the grid's error shrinks in proportion. So many picks would
+/// bend it far beyond its prior, and leave a model that fits them only with its help.
+const PICKS_FOR_GRID_ERROR: f64 = 1000.0;
+
+/// Delays of so many noise levels need no further proof.
+const PLAIN_DELAYS: f64 = 1.5;
 
 /// A family that the search has fitted.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -72,6 +82,8 @@ impl Family {
 struct Search<'a> {
     subset: Subset<'a>,
     candidates: Vec<Candidate>,
+    /// Three interfaces, which are tried only where two do better than one.
+    reserve: Vec<Candidate>,
     /// Each with a scale of 1.
     classes: Vec<NoiseClass>,
 }
@@ -101,6 +113,10 @@ pub(super) fn run(
         search.fit(EARTHQUAKE_ROUNDS)?;
     } else {
         search.fit(FIRST_ROUNDS)?;
+        if search.calls_for_a_third_interface() {
+            search.candidates.append(&mut search.reserve);
+            search.fit(FIRST_ROUNDS)?;
+        }
         if is_open {
             search.keep_delays_if_earned()?;
         }
@@ -123,26 +139,36 @@ impl<'a> Search<'a> {
         let level = subset.typical_level(&vec![if subset.open.noise { 0.3 } else { 1.0 }; subset.classes]);
         let typical = typical_delay(level, false).max(plan.typical_station_delay());
         let delays = super::tries_delays(plan, noise).then(|| noise.statics_std.unwrap_or([typical; 2]));
-        let candidates =
-            plan.families().map(|strata| Candidate::new(&subset, Recipe::new(strata.clone(), None, delays, level)));
-        Self { candidates: candidates.collect(), subset, classes }
+        let grid_error = (PICKS_FOR_GRID_ERROR / plan.fitted_picks().count() as f64).min(1.0);
+        let recipe = |strata: &Strata| Recipe { grid_error, ..Recipe::new(strata.clone(), None, delays, level) };
+        let mut candidates: Vec<_> = plan.families().map(|strata| Candidate::new(&subset, recipe(strata))).collect();
+        let is_gradual = candidates.iter().map(|candidate| candidate.recipe.interfaces()).eq(0..=3);
+        let reserve = candidates.split_off(candidates.len() - usize::from(is_gradual));
+        Self { candidates, reserve, subset, classes }
+    }
+
+    fn calls_for_a_third_interface(&self) -> bool {
+        matches!(&self.candidates[..], [_, one, two] if two.cost < one.cost - CALL_FOR_A_THIRD)
     }
 
     /// Gives each candidate so many rounds in all, but gives up on those that fall far behind.
     fn fit(&mut self, rounds: usize) -> Result<()> {
         loop {
             let best = self.score(self.leader());
-            // A sharp interface is slow to fit, and must not lose to two that blur it only for want of rounds.
+            // A sharp interface is slow to fit, and must not lose to two that blur it only for want of rounds, nor to
+            // smooth ground, which tunes its variability from the start.
             let interfaces = |candidate: &Candidate| candidate.recipe.interfaces();
-            let is_simpler =
-                |c: &Candidate| c.recipe.bodies.is_none() && (1..interfaces(self.leader())).contains(&interfaces(c));
+            let is_simpler = |c: &Candidate| {
+                c.recipe.bodies.is_none() && (1..interfaces(self.leader()).max(2)).contains(&interfaces(c))
+            };
             let is_hopeless = |candidate: &Candidate| {
                 let (behind, left) = (self.score(candidate) - best, ROUNDS.saturating_sub(candidate.rounds));
-                candidate.rounds >= if candidate.recipe.bodies.is_some() { 7 } else { 6 }
+                candidate.rounds >= candidate.grace
                     && !is_simpler(candidate)
                     && behind > 3.0 + 0.15 * (left * left) as f64
             };
-            let goes_on: Vec<bool> = self.candidates.iter().map(|c| c.rounds < rounds && !is_hopeless(c)).collect();
+            let is_done = |c: &Candidate| c.rounds >= rounds || (c.rounds > FIRST_ROUNDS && c.is_steady);
+            let goes_on: Vec<bool> = self.candidates.iter().map(|c| !is_done(c) && !is_hopeless(c)).collect();
             let mut active: Vec<_> =
                 self.candidates.iter_mut().zip(goes_on).filter_map(|(c, on)| on.then_some(c)).collect();
             if active.is_empty() {
@@ -159,10 +185,10 @@ impl<'a> Search<'a> {
 
     /// Minus the logarithm of a candidate's weight, up to a constant.
     fn score(&self, candidate: &Candidate) -> f64 {
-        // Smooth ground is no likelier than one interface. Each further interface, and any body, must earn its place.
+        // Smooth ground is no likelier than one interface. A spare interface, and any body, must earn its place.
         let (interfaces, is_buried) = (candidate.recipe.interfaces(), self.subset.plan.lighting == Lighting::Across);
         let prior = if interfaces > 0 {
-            interfaces as f64 - 1.0
+            candidate.spare_interfaces() as f64
         } else if is_buried {
             -1.0
         } else {
@@ -174,8 +200,8 @@ impl<'a> Search<'a> {
             Some((Bodies::Slow, _)) if is_buried => 0.5,
             Some(_) => 1.5,
         };
-        let has_spare_bodies = candidate.recipe.bodies.is_some() && !is_buried;
-        let further = (interfaces.saturating_sub(1) + usize::from(has_spare_bodies)) as f64;
+        let has_spare_bodies = candidate.recipe.bodies.is_some() && !is_buried && interfaces > 0;
+        let further = (candidate.spare_interfaces() + usize::from(has_spare_bodies)) as f64;
         (candidate.cost + FURTHER_PART * further) / self.temperature() + prior + of_bodies
     }
 
@@ -198,6 +224,9 @@ impl<'a> Search<'a> {
     fn keep_delays_if_earned(&mut self) -> Result<()> {
         let leader = self.leader();
         let Some(delays) = leader.recipe.delays else { return Ok(()) };
+        if delays[0].max(delays[1]) > PLAIN_DELAYS * leader.recipe.noise {
+            return Ok(());
+        }
         if !has_slight_delays(leader) {
             let [mut with, mut without] = [Some(delays), None].map(|delays| leader.twin(&self.subset, delays));
             for _ in 0..3 {
@@ -231,18 +260,23 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
-    /// Tries slow and fast bodies in the leader's ground, and in smooth ground, where layers may be mimicking one.
+    /// Tries slow and fast bodies in the leader's ground. Layers may be mimicking a body, so they are also tried in
+    /// smooth ground between wells, and in place of the bedrock under a surface survey.
     fn add_bodies(&mut self) {
         let (leader, mut added) = (self.leader(), Vec::new());
-        let is_base = |c: &&Candidate| {
-            let is_near = c.cost - leader.cost < 0.06 * self.subset.levels.len() as f64;
-            std::ptr::eq(*c, leader) || (c.recipe.strata.depths.is_empty() && is_near)
-        };
-        for base in self.candidates.iter().filter(is_base) {
-            for (kind, contrast) in [(Bodies::Slow, 0.6), (Bodies::Fast, 1.6)] {
-                let bodies = Some((kind, contrast * base.ray_velocity));
-                let Recipe { strata, delays, noise, rows, .. } = &base.recipe;
-                let recipe = Recipe { rows: *rows, ..Recipe::new(strata.clone(), bodies, *delays, *noise) };
+        let is_buried = self.subset.plan.lighting == Lighting::Across;
+        let is_near = |c: &&Candidate| c.cost - leader.cost < 0.06 * self.subset.levels.len() as f64;
+        let with = |interfaces: usize| self.candidates.iter().find(|c| c.recipe.interfaces() == interfaces);
+        let allows_smooth = with(0).is_some();
+        if let Some(bedrock) = with(1).filter(is_near).filter(|c| allows_smooth && !is_buried && c.cost.is_finite()) {
+            added.push(bedrock.with_bodies_for_bedrock(&self.subset));
+        }
+        // Fast bodies need no second try.
+        let kinds = 2 - added.len();
+        let smooth = with(0).filter(is_near).filter(|&smooth| is_buried && !std::ptr::eq(smooth, leader));
+        for base in smooth.into_iter().chain([leader]) {
+            for (kind, contrast) in [(Bodies::Slow, 0.6), (Bodies::Fast, 1.6)].into_iter().take(kinds) {
+                let recipe = base.recipe.with_bodies(base.recipe.strata.clone(), kind, contrast * base.ray_velocity);
                 // The patches have drawn any body as best they could, and must now leave it to the bodies.
                 let mut candidate = base.variant(&self.subset, recipe, |name| !name.contains("patches"));
                 candidate.noise.iter_mut().for_each(|noise| *noise *= 1.5);
@@ -275,10 +309,15 @@ impl<'a> Search<'a> {
         Ok(Noise { factor: leader.noise[0] * tails, classes, delay_std: leader.recipe.delays, blunders })
     }
 
-    /// With the ground that the search could not see: below the rays, and in blind zones.
+    /// With the ground that the search could not see: below the rays, in blind zones, and finer than they resolve.
     fn family(&self, candidate: &Candidate, share: f64) -> Family {
         let floor = candidate.ray_floor(self.subset.commission.outline.site());
-        let recipe = Recipe { floor, blind_zones: true, ..candidate.recipe.clone() };
+        let mut recipe = Recipe { floor, blind_zones: true, ..candidate.recipe.clone() };
+        for (group, _) in &candidate.model.groups {
+            if let Some((scale, tuning)) = recipe.scales.get_mut(&group.name).zip(group.tuning.as_ref()) {
+                *scale = scale.max(tuning.least);
+            }
+        }
         let Candidate { recipe, walk, uncertainty, .. } = candidate.variant(&self.subset, recipe, |_| true);
         Family { recipe, share, mode: walk.x, uncertainty }
     }

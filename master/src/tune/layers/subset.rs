@@ -14,6 +14,9 @@ use crate::gathers::Gathers;
 use crate::plan::Plan;
 use crate::pool::Pool;
 
+/// A change of so many nats for each pick moves a family's share by a sixth.
+const STEADY: f64 = 0.0025;
+
 pub(super) struct Subset<'a> {
     pub plan: &'a Plan,
     pool: &'a dyn Pool,
@@ -98,11 +101,13 @@ impl<'a> Subset<'a> {
         });
         let answers = self.commission.run(self.pool, assignments)?;
         for ((candidate, mut answer), weight) in candidates.iter_mut().zip(answers).zip(weights) {
-            (candidate.rounds, candidate.cost) = (candidate.rounds + 1, f64::INFINITY);
+            let before = std::mem::replace(&mut candidate.cost, f64::INFINITY);
+            candidate.rounds += 1;
             if let Some(round) = answer.round() {
                 candidate.walk = answer.walk;
                 candidate.tune(self, &weight, round);
             }
+            candidate.is_steady = (candidate.cost - before).abs() < STEADY * self.levels.len() as f64;
         }
         Ok(())
     }
