@@ -231,8 +231,9 @@ def channel(random: Generator) -> Site:
 
 Kind = Callable[[Generator], Site]
 
-#: The defaults were developed on other draws of these kinds.
-DEVELOPED: list[Kind] = [bedrock, water, saprolite, karst, basin, crosshole, fault, cavity]
+#: The defaults were developed on the first two draws of these kinds.
+DEVELOPED: list[Kind] = [bedrock, water, saprolite, karst, basin, crosshole]
+DEVELOPED += [fault, cavity, dipping, thin, hidden, relief]
 
-#: These were first inverted after the defaults were chosen.
-UNSEEN: list[Kind] = [dipping, thin, hidden, relief, channel]
+#: This was first inverted after the defaults were chosen.
+UNSEEN: list[Kind] = [channel]
