@@ -5,7 +5,7 @@ use steinray_common::dense::{mean_and_std, quantile};
 use steinray_common::grid::Z;
 use steinray_common::job::Job;
 use steinray_common::outcome::Outcome;
-use steinray_common::picks::{PickRow, PickTable};
+use steinray_common::picks::{PickRow, PickTable, Vertical};
 use steinray_common::random::{Purpose, Stream};
 use steinray_common::settings::Settings;
 use steinray_common::statistics::Interval;
@@ -146,15 +146,19 @@ fn the_intervals_allow_for_a_hidden_bed_and_for_slow_ground_below_the_rays() {
     let [low, mean] = [&statistics.low, &statistics.mean].map(|field| grid.interpolate(field, [23.0, 0.0, 1e3]));
     assert!(low < 0.7 * mean, "{low} beside {mean}");
 
-    // A log through the soil rules the bed out.
-    outcome.job.files.logs.push(LogSample { place: [23.0, 0.0], depth: 12.0, velocity: 3500.0, error: None });
-    assert!(depth(&outcome).low[0] > plain.low[0]);
+    // Among equal particles the bed alone widens the interval, and a log through the soil rules it out.
+    outcome.structures = vec![outcome.structures[0].clone(); outcome.particles.len()];
+    let share = |outcome: &Outcome| depth(outcome).low[0] / depth(outcome).depth[0];
+    assert!((share(&outcome) - (0.35 + 0.65 * (-0.5_f64).exp())).abs() < 1e-6);
+    outcome.job.files.logs.push(LogSample { place: [23.0, 0.0], depth: 20.0, velocity: 3500.0, error: None });
+    assert_eq!(share(&outcome), 1.0);
 }
 
 #[test]
 fn a_line_over_a_steep_hill_is_solved_on_a_finer_grid() {
     let refine = |height: f64| {
         let mut job = soil_over_rock(4.0, "");
+        job.picks.vertical = Vertical::Elevation;
         for end in job.picks.rows.iter_mut().flat_map(|row| [&mut row.source, &mut row.receiver]) {
             end[Z] = height * (end[0] / 8.0).sin();
         }

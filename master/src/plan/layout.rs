@@ -32,6 +32,7 @@ const FEWEST_CELLS: f64 = 40.0;
 /// Rows above the first interface, where the cells need not be too flat for that.
 const CELLS_IN_COVER: f64 = 10.0;
 
+/// The rows that steep ground falls in a column.
 const STEEP: f64 = 0.5;
 
 pub struct Layout {

@@ -250,8 +250,7 @@ impl Candidate {
     }
 }
 
-/// Solves stop well short of the grid's base if the rays do. Rays that press
-/// on that limit move it down for the next round.
+/// Solves stop well short of the grid's base if the rays do. Rays that press on that limit move it down for the next round.
 fn rows_to_solve(subset: &Subset<'_>, ray_depth: &[f64]) -> Option<usize> {
     let (site, survey) = (subset.commission.outline.site(), &subset.plan.survey);
     let level = |(depth, datum): (&f64, &f64)| datum + ROW_MARGIN * depth;

@@ -267,7 +267,7 @@ impl<'a> Search<'a> {
         let is_buried = self.subset.plan.lighting == Lighting::Across;
         let is_near = |c: &&Candidate| c.cost - leader.cost < 0.06 * self.subset.levels.len() as f64;
         let with = |interfaces: usize| self.candidates.iter().find(|c| c.recipe.interfaces() == interfaces);
-        let allows_smooth = with(0).is_some();
+        let allows_smooth = with(0).is_some() && !self.subset.plan.domain.layered;
         if let Some(bedrock) = with(1).filter(is_near).filter(|c| allows_smooth && !is_buried && c.cost.is_finite()) {
             added.push(bedrock.with_bodies_for_bedrock(&self.subset));
         }
