@@ -18,10 +18,6 @@ use steinray_model::ground::Strata;
 /// default settings takes minutes.
 const MOST_NODES: [f64; 2] = [20_000.0, 150_000.0];
 const MOST_WORK: f64 = 6e6;
-const MOST_OF_A_WIDE_SURVEY: f64 = 400_000.0;
-
-/// The side of the ground that a block of sources is solved on, in longest offsets.
-const REACH: f64 = 2.0;
 
 /// Cells between the outermost sensors and the sides of an automatic grid.
 const MARGIN: f64 = 2.0;
@@ -63,9 +59,6 @@ struct Extent {
     zero_is_top: bool,
     /// The depth of the first interface, if the ground seems to have one.
     cover: f64,
-    is_layered: bool,
-    /// Of the distances from a source to its receivers.
-    longest: f64,
 }
 
 impl Layout {
@@ -176,7 +169,7 @@ impl Extent {
         if sensors[Z][0] - lowest_ground > longest && !later::has_later(survey) {
             top = sensors[Z][0] - 0.15 * longest;
         }
-        Self { sensors, top, bottom, solid, zero_is_top, cover, is_layered: simplest.is_some(), longest }
+        Self { sensors, top, bottom, solid, zero_is_top, cover }
     }
 
     /// The first and last coordinate to cover along `axis`, margins aside.
@@ -202,10 +195,7 @@ impl Extent {
         cell = cell.max(1e-6 * self.longest_side());
         let gathers = survey.sources.len().min(survey.receivers.len()) as f64;
         let most = MOST_NODES[usize::from(self.solid)];
-        // A source is solved only as far as its receivers, so in a wide survey only those nodes count.
-        let reach = |axis: usize| (REACH * self.longest / self.length(axis)).min(1.0);
-        let within_reach = if self.solid && self.is_layered { reach(X) * reach(Y) } else { 1.0 };
-        let most = ((MOST_WORK / gathers).clamp(0.3 * most, most) / within_reach).min(MOST_OF_A_WIDE_SURVEY);
+        let most = (MOST_WORK / gathers).clamp(0.3 * most, most);
         loop {
             let h = significant(cell, 2);
             let (across, down) = match (layered && in_wells, in_wells) {
