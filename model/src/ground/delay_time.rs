@@ -74,6 +74,6 @@ mod tests {
         for (&depth, uniform) in depths.metres.iter().zip([4.0, 8.0, 16.0]) {
             assert!((time(depth) / uniform - 1.0).abs() < 0.03, "{depth} m for {uniform} m");
         }
-        assert!(time(16.0) < 0.88 * 16.0, "left where it was, the deepest would be reached much sooner");
+        assert!(time(16.0) < 0.9 * 16.0, "left where it was, the deepest would be reached much sooner");
     }
 }

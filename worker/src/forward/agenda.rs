@@ -1,9 +1,8 @@
 //! Which tile to sweep next, and in which direction.
 //!
 //! A tile is swept only when a change has reached it. Among the sources the lanes' waves cross in every direction, so
-//! the tiles there are swept each way in turn: a column at a time, down and back up, as a wave dives and returns.
-//! Farther out the waves travel together, so tiles wait in order of time, as nodes do in fast marching, and one is
-//! seldom swept before those upwind of it have settled.
+//! the tiles there take the classic sweeps, each way in turn. Farther out the waves travel together, so tiles wait in
+//! order of time, as nodes do in fast marching, and one is seldom swept before those upwind of it have settled.
 
 use std::array::from_fn;
 use std::cmp::Reverse;
@@ -25,7 +24,7 @@ pub type Sides = u8;
 pub struct Agenda<const D: usize> {
     counts: [usize; D],
     tiles: Vec<Tile>,
-    /// The inner tiles, once for each heading, in the order of their sweeps.
+    /// The inner tiles, once for each heading, in the order of that heading's sweep.
     route: Vec<(u32, Heading)>,
     /// The next stop on the route, and how many of its tiles are awake.
     stop: usize,
@@ -60,17 +59,13 @@ impl<const D: usize> Agenda<D> {
 
         let (first, spans) = inner_tiles(lattice, gathers);
         let last: [usize; D] = from_fn(|k| first[k] + spans[k] - 1);
-        let (rows, columns) = (spans[D - 1], spans[..D - 1].iter().product());
-        // A Gray code: each sweep across the map reverses one axis of the last.
-        for across in (0..1 << (D - 1)).map(|turn: u8| turn ^ turn >> 1) {
-            for steps in (0..columns).map(|at| unravel(spans, at)) {
-                let mut tile = from_fn(|k| if across >> k & 1 == 0 { first[k] + steps[k] } else { last[k] - steps[k] });
-                for (row, rises) in (0..rows).map(|row| (row, 0)).chain((0..rows).rev().map(|row| (row, 1))) {
-                    tile[D - 1] = row;
-                    let index = self.index(tile);
-                    self.route.push((index as u32, across | rises << (D - 1)));
-                    self.tiles[index].is_inner = true;
-                }
+        // A Gray code: each sweep reverses one axis of the last.
+        for heading in (0..1 << D).map(|turn: u8| turn ^ turn >> 1) {
+            for steps in (0..spans.iter().product()).map(|at| unravel(spans, at)) {
+                let index = self
+                    .index(from_fn(|k| if heading >> k & 1 == 0 { first[k] + steps[k] } else { last[k] - steps[k] }));
+                self.route.push((index as u32, heading));
+                self.tiles[index].is_inner = true;
             }
         }
     }

@@ -230,7 +230,8 @@ mod tests {
     fn the_narrowest_and_the_widest_vectors_agree() {
         let (narrow, wide) = (sweep(pulp::Scalar128b, PASSES).unwrap(), sweep(pulp::Scalar512b, PASSES).unwrap());
         assert_eq!(narrow.iter().filter(|&&factor| factor < FAR).count(), 40 * 20);
-        assert!(narrow.iter().zip(&wide).all(|(a, b)| (a / b - 1.0).abs() < 1e-3));
+        let apart = narrow.iter().zip(&wide).map(|(a, b)| (a / b - 1.0).abs()).fold(0.0, f32::max);
+        assert!(apart < 1e-3, "{apart}");
     }
 
     #[test]
