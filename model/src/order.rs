@@ -131,7 +131,11 @@ impl Errand {
         if walk.x.len() != model.unknowns() {
             return Err(malformed());
         }
-        let objective = &Objective::new(study, model, &aim);
+        let mut objective = Objective::new(study, model, &aim);
+        if matches!(goal, Goal::Iterate(_)) {
+            objective.hold_assumed(model);
+        }
+        let objective = &objective;
         let fit = Fit { study, model, objective, tracer };
         let mut further = Vec::new();
         let relocation = match goal {

@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use steinray_common::dense::quantile;
+use steinray_common::dense::{dot, quantile};
 
 /// The prior share of blunders, and their width in noise levels.
 const BLUNDERS: f64 = 0.05;
@@ -36,16 +36,36 @@ pub fn poor_fit_scale(residuals: impl Iterator<Item = f64>) -> f64 {
     if scale > 1.0 { scale * scale.min(2.0) } else { 1.0 }
 }
 
-/// Whether over 1% of `residuals`, and at least three, lie beyond 7 times that standard deviation.
-pub fn has_blunders(residuals: &[f64]) -> bool {
+/// Those of `residuals` that lie beyond 7 times that standard deviation.
+fn gross(residuals: &[f64]) -> Vec<f64> {
     let bulk = scale(residuals.iter().copied());
-    let gross = residuals.iter().filter(|residual| residual.abs() > 7.0 * bulk).count();
+    residuals.iter().copied().filter(|residual| residual.abs() > 7.0 * bulk).collect()
+}
+
+/// Whether over 1% of `residuals` are gross, and at least three.
+pub fn has_blunders(residuals: &[f64]) -> bool {
+    let gross = gross(residuals).len();
     gross >= 3 && gross * 100 > residuals.len()
+}
+
+/// Whether at least three are gross, and those hold a fifth of the sum of squares, however rare they are.
+pub fn is_swayed(residuals: &[f64]) -> bool {
+    let gross = gross(residuals);
+    gross.len() >= 3 && dot(&gross, &gross) > 0.2 * dot(residuals, residuals)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_few_wild_picks_among_thousands_sway_the_fit_though_they_are_rare() {
+        let mut residuals: Vec<f64> = (0..5000).map(|k| f64::from(k).sin()).collect();
+        residuals[..4].fill(9.0);
+        assert!(!has_blunders(&residuals) && !is_swayed(&residuals));
+        residuals[..4].fill(40.0);
+        assert!(!has_blunders(&residuals) && is_swayed(&residuals));
+    }
 
     #[test]
     fn trust_is_the_slope_of_the_cost() {

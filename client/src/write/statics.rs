@@ -16,6 +16,11 @@ const BLUR: f64 = 1.25;
 /// Steps of the integral of slowness in each cell.
 const STEPS: f64 = 8.0;
 
+/// With one model, a static is also taken to be uncertain by these shares: of the time that the replacement saves, and
+/// of the scatter of the delays. The first is about what ensembles give. The second is what a static changes by if a
+/// delay is really thicker cover.
+const OF_ONE_MODEL: [f64; 2] = [0.05, 0.3];
+
 /// The bottom of the ground that is replaced.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Base {
@@ -95,6 +100,7 @@ impl Column {
 struct Descent {
     /// The z of the base, or of the sensor if that is buried below it.
     base: f64,
+    length: f64,
     time: f64,
     delay: f64,
     velocity_beneath: f64,
@@ -116,6 +122,8 @@ pub struct Weathering {
     descents: Vec<Vec<Descent>>,
     /// For the same: the standard deviation of a time that is common to its picks, if all else were known.
     timing: Vec<f64>,
+    /// The standard deviation of the delays' prior, for sources and receivers together.
+    delay_std: f64,
     interval: Interval,
 }
 
@@ -138,6 +146,7 @@ impl Weathering {
                 let delay = outcome.particles[particle].delays.get(index).copied().unwrap_or(0.0);
                 Descent {
                     base,
+                    length: base - sensor[Z],
                     time: column.time(sensor[Z], base),
                     delay,
                     velocity_beneath: 1.0 / column.slowness(base),
@@ -147,7 +156,9 @@ impl Weathering {
         };
         let sensors: Vec<Point> = outcome.survey.sensors().collect();
         let descents = sensors.into_par_iter().enumerate().map(descend).collect();
-        Self { descents, timing: timing(outcome), interval: Interval::new(outcome.particles.len()) }
+        let noise = &outcome.job.settings.noise;
+        let delay_std = noise.statics_std.filter(|_| noise.statics == Some(true)).map_or(0.0, |[a, b]| a.hypot(b));
+        Self { descents, timing: timing(outcome), delay_std, interval: Interval::new(outcome.particles.len()) }
     }
 
     /// The median velocity just beneath the base.
@@ -162,8 +173,12 @@ impl Weathering {
             descents.iter().map(|descent| -(descent.time + (-descent.base - datum) / velocity + descent.delay));
         let mean_of = |part: fn(&Descent) -> f64| mean_and_std(descents.iter().map(part)).0;
         let (mean, std) = mean_and_std(statics.clone());
-        let (std, interval) = match descents.len() {
-            1 => (self.timing[sensor], [-1.96, 1.96].map(|side| mean + side * self.timing[sensor])),
+        let (std, interval) = match &descents[..] {
+            [only] => {
+                let saved = only.time - only.length / only.velocity_beneath;
+                let std = self.timing[sensor].hypot(OF_ONE_MODEL[0] * saved).hypot(OF_ONE_MODEL[1] * self.delay_std);
+                (std, [-1.96, 1.96].map(|side| mean + side * std))
+            }
             _ => (std, self.interval.of(statics)),
         };
         Some(Static {

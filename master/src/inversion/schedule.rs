@@ -47,7 +47,7 @@ pub(super) fn opening(solver: &Solver) -> usize {
     if solver.has_initial {
         1
     } else if solver.is_layered {
-        (solver.warm_up / 3).clamp(1, 3)
+        (solver.warm_up.saturating_sub(1) / 3).clamp(1, 3)
     } else {
         (solver.warm_up / 4).clamp(1, 8)
     }

@@ -19,6 +19,9 @@ use steinray_model::ground::Strata;
 const MOST_NODES: [f64; 2] = [20_000.0, 150_000.0];
 const MOST_WORK: f64 = 6e6;
 
+/// A solve covers only the part of a wide survey that its picks reach, so there the whole grid may have up to so many.
+const MOST_NODES_IF_WIDE: f64 = 400_000.0;
+
 /// Cells between the outermost sensors and the sides of an automatic grid.
 const MARGIN: f64 = 2.0;
 
@@ -27,6 +30,12 @@ const FEWEST_CELLS: f64 = 40.0;
 
 /// Rows above the first interface, where the cells need not be too flat for that.
 const CELLS_IN_COVER: f64 = 10.0;
+
+/// In 3D, cover is given those rows only if it is at least so many cells' widths thick.
+const THINNEST_COVER: f64 = 0.7;
+
+/// Cells wider than this share of the cover misplace the start of a head wave, by its source's place among them.
+const WIDE_BESIDE_COVER: f64 = 0.4;
 
 /// The rows that steep ground falls in a column.
 const STEEP: f64 = 0.5;
@@ -76,7 +85,10 @@ impl Layout {
         };
         let (nodes, origin) = extent.place(spacing, given);
         let is_free = given.spacing.is_none() && given.nodes.is_none() && !strata.is_empty() && !layered;
-        let refine = settings.refine.unwrap_or(if is_free && extent.is_steep(terrain, spacing) { 2 } else { 1 });
+        // In 3D, finer solves would take too long.
+        let is_coarse = || spacing[X] > WIDE_BESIDE_COVER * extent.cover && terrain.water.is_none();
+        let needs_finer = is_free && !extent.solid && (is_coarse() || extent.is_steep(terrain, spacing));
+        let refine = settings.refine.unwrap_or(if needs_finer { 2 } else { 1 });
         Ok(Self { nodes, spacing, origin, layered, refine })
     }
 
@@ -196,6 +208,7 @@ impl Extent {
         let gathers = survey.sources.len().min(survey.receivers.len()) as f64;
         let most = MOST_NODES[usize::from(self.solid)];
         let most = (MOST_WORK / gathers).clamp(0.3 * most, most);
+        let most = (most / self.share_reached(survey)).min(MOST_NODES_IF_WIDE.max(most));
         loop {
             let h = significant(cell, 2);
             let (across, down) = match (layered && in_wells, in_wells) {
@@ -211,18 +224,27 @@ impl Extent {
             };
             let spacing = [across, across, down];
             if self.place(spacing, given).0.iter().product::<f64>() <= most {
-                return spacing;
+                // Under cells much wider than the cover is thick, finer rows gain nothing, and in 3D they are dear.
+                let is_futile = self.solid && !in_wells && !is_marine && self.cover < THINNEST_COVER * h;
+                return if is_futile { [h, h, h / 2.0] } else { spacing };
             }
             cell *= 1.03;
         }
     }
 
+    /// The share of the map that a solve typically covers.
+    fn share_reached(&self, survey: &Survey) -> f64 {
+        let offsets = survey.picks.iter().map(|pick| survey.offset(pick));
+        let across = 2.0 * quantile(offsets, 0.95);
+        [X, Y].iter().map(|&axis| (across / self.length(axis)).min(1.0)).product()
+    }
+
     /// Whether a fifth of a line falls by `STEEP` rows a column. A wave along such a staircase of nodes is late, and
-    /// the fit would make up for that with faster soil over deeper rock. In 3D, finer solves would take too long.
+    /// the fit would make up for that with faster soil over deeper rock.
     fn is_steep(&self, terrain: &Terrain, [across, _, down]: [f64; 3]) -> bool {
         let ground = |column: usize| terrain.ground.depth_at([self.span(X)[0] + column as f64 * across, 0.0, 0.0]);
         let falls = (0..(self.length(X) / across) as usize).map(|column| (ground(column + 1) - ground(column)).abs());
-        !self.solid && quantile(falls, 0.8) > STEEP * down
+        quantile(falls, 0.8) > STEEP * down
     }
 
     /// The spacing at which so many nodes cover the survey.

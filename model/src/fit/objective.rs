@@ -14,6 +14,9 @@ use crate::study::Study;
 /// The precision that holds an assumed unknown at its draw, unless the picks rule that out.
 const HELD: f64 = 400.0;
 
+/// The share of its strength's uncertainty that a group with heavy tails draws.
+const TAILED: f64 = 0.35;
+
 /// An objective in short, as the master words it.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Aim {
@@ -44,6 +47,7 @@ pub(crate) struct Objective {
     /// For each unknown.
     pub centre: Vec<f64>,
     pub precision: Vec<f64>,
+    pub is_redrawn: bool,
 }
 
 impl Objective {
@@ -56,9 +60,10 @@ impl Objective {
             sigma: aim.sigma.clone(),
             centre: vec![0.0; model.unknowns()],
             precision: vec![1.0; model.unknowns()],
+            is_redrawn: aim.amplitude > 0.0,
         };
         objective.draw_strengths(model, aim);
-        if aim.amplitude > 0.0 {
+        if objective.is_redrawn {
             objective.randomise(model, aim);
         }
         objective
@@ -72,8 +77,10 @@ impl Objective {
             if std::mem::replace(&mut field, &tuning.field) != tuning.field {
                 shared = stream.normal();
             }
-            let log = std * (shared + stream.normal()) / 2f64.sqrt();
-            self.precision[place.clone()].fill((-2.0 * log.clamp(-1.0, 1.0)).exp());
+            let log = (std * (shared + stream.normal()) / 2f64.sqrt()).clamp(-1.0, 1.0);
+            // The draw scales x, and heavy tails would make far more of that than the strength itself does.
+            let share = if group.tail > 0.0 { TAILED } else { 1.0 };
+            self.precision[place.clone()].fill((-2.0 * share * log).exp());
         }
     }
 
@@ -91,9 +98,13 @@ impl Objective {
         }
         for (group, k) in model.groups.iter().flat_map(|(group, place)| place.clone().map(move |k| (group, k))) {
             self.centre[k] *= group.redrawn * amplitude / self.precision[k].sqrt();
-            if group.is_assumed {
-                self.precision[k] = HELD;
-            }
+        }
+    }
+
+    /// For a fit. A sampler leaves them free.
+    pub fn hold_assumed(&mut self, model: &Model) {
+        for (_, place) in model.groups.iter().filter(|(group, _)| group.is_assumed) {
+            self.precision[place.clone()].fill(HELD);
         }
     }
 

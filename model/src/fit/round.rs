@@ -33,7 +33,7 @@ pub struct Round {
     pub freedom: Vec<f64>,
     /// For each pick: its weighted residual at the linearised optimum.
     pub least: Vec<f64>,
-    /// The Occam factor in nats. Only a round in closed form has it.
+    /// The Occam factor in nats. A round on many picks takes it to be one for each unknown that they determine.
     pub complexity: f64,
     /// The burial of the deepest ray at each column, and the geometric mean of the velocity along the rays.
     pub ray_depth: Vec<f64>,
@@ -111,6 +111,7 @@ impl Fit<'_> {
                 .zip(linear.coupling.unexplained(noise))
                 .for_each(|(sum, r)| *sum += r * r / PROBES as f64);
         }
-        Ok(Round { support, freedom, least, ..Round::default() })
+        let complexity = support.iter().map(|support| support.determined).sum();
+        Ok(Round { support, freedom, least, complexity, ..Round::default() })
     }
 }

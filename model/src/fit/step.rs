@@ -7,10 +7,23 @@ use steinray_common::Result;
 use steinray_common::archive::raw;
 use steinray_common::dense::{add_scaled, norm};
 
-use super::line_search::LineSearch;
+use super::line_search::{LineSearch, Patience};
 use super::locate::Relocation;
 use super::newton::{Effort, System};
 use super::{Curvature, Fit, Linear};
+
+/// The shares of a jump that are tried, in turn. The last is taken however it fares.
+const JUMPS: [f64; 3] = [1.0, 0.4, 0.15];
+
+/// A jump is shortened only if it multiplies the objective by this. Later steps undo any less, and a particle that is
+/// held back stays too near the mode.
+const WRECKED: f64 = 30.0;
+
+/// A particle nearly fits once its step promises less than so many nats for each datum.
+const CLOSING_PROMISE: f64 = 0.15;
+
+/// The damping falls below this only after several steps have kept their promise, so that the next can be taken whole.
+const TRUSTED_DAMPING: f64 = 0.2;
 
 /// A particle on its way to the least of its objective.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -55,18 +68,7 @@ pub struct Pace {
 impl<'a> Fit<'a> {
     pub fn iterate(&self, walk: &mut Walk, curvature: &Curvature<'_>, pace: Pace) -> Result<()> {
         let origin = walk.x.clone();
-        let mut linear = None;
-        if pace.jump > 0.0 {
-            // The objective has changed since the step was found, so there is nothing to try it against.
-            add_scaled(&mut walk.x, 1.0, &std::mem::take(&mut walk.step));
-            add_scaled(&mut walk.x, pace.jump, &curvature.inverse(self.objective.centre.clone(), 1.0));
-            for (_, place) in self.model.groups.iter().filter(|(group, _)| group.is_assumed) {
-                walk.x[place.clone()].copy_from_slice(&self.objective.centre[place.clone()]);
-            }
-            self.model.clip(&mut walk.x);
-        } else {
-            linear = self.try_step(walk, true)?;
-        }
+        let linear = if pace.jump > 0.0 { self.jump(walk, curvature, pace.jump)? } else { self.try_step(walk, true)? };
         let linear = match linear {
             Some(linear) => linear,
             None => self.stand(walk)?,
@@ -82,6 +84,29 @@ impl<'a> Fit<'a> {
         add_scaled(&mut change, -1.0, &origin);
         walk.moved = norm(&change);
         Ok(())
+    }
+
+    /// Takes any step together with `share` of the way to the particle's own centre, where the picks say nothing.
+    /// The objective has changed since the step was found, so there is no promise to try it against.
+    fn jump(&self, walk: &mut Walk, curvature: &Curvature<'_>, share: f64) -> Result<Option<Linear<'a>>> {
+        let (centre, mut way) = (&self.objective.centre, vec![0.0; walk.x.len()]);
+        add_scaled(&mut way, 1.0, &std::mem::take(&mut walk.step));
+        add_scaled(&mut way, share, &curvature.inverse(centre.clone(), 1.0));
+        let start = self.objective.at(&walk.x, &walk.predicted);
+        for length in JUMPS {
+            let mut x = walk.x.clone();
+            add_scaled(&mut x, length, &way);
+            for (_, place) in self.model.groups.iter().filter(|(group, _)| group.is_assumed) {
+                x[place.clone()].copy_from_slice(&centre[place.clone()]);
+            }
+            self.model.clip(&mut x);
+            let point = self.at(x, true, Relocation::Fit)?;
+            if self.objective.at(&point.x, &point.predicted) < WRECKED * start || length == JUMPS[JUMPS.len() - 1] {
+                (walk.x, walk.predicted) = (point.x, point.predicted);
+                return Ok(point.linear);
+            }
+        }
+        Ok(None)
     }
 
     /// Solves where the particle is, and fits its earthquakes there.
@@ -111,7 +136,13 @@ impl<'a> Fit<'a> {
             return Ok(None);
         }
         let start = self.objective.at(&walk.x, &walk.predicted);
-        let (mut search, mut linear) = (LineSearch::new(start, start - walk.promise), None);
+        let is_closing = walk.promise < CLOSING_PROMISE * walk.predicted.len() as f64 && walk.damping > TRUSTED_DAMPING;
+        let patience = match (self.objective.is_redrawn, is_closing) {
+            (false, _) => Patience::THOROUGH,
+            (true, false) => Patience::THRIFTY,
+            (true, true) => Patience::CLOSING,
+        };
+        let (mut search, mut linear) = (LineSearch::new(patience, start, start - walk.promise), None);
         while let Some(length) = search.next_length() {
             let mut x = origin.clone();
             add_scaled(&mut x, length, &step);
@@ -121,6 +152,9 @@ impl<'a> Fit<'a> {
             let point = self.at(x, rays, Relocation::Fit)?;
             if search.is_best(self.objective.at(&point.x, &point.predicted)) {
                 (walk.x, walk.predicted, linear) = (point.x, point.predicted, point.linear);
+            } else if self.objective.is_redrawn && is_closing {
+                // The particle stays, but rays from so near serve as well as its own, and save a solve.
+                linear = point.linear;
             }
         }
         walk.damping = search.next_damping(walk.damping);

@@ -6,6 +6,7 @@ use steinray_common::dense::{add_scaled, dot};
 use steinray_common::grid::Z;
 use steinray_common::structure;
 
+use super::exponential::exponentiate;
 use super::field::Field;
 use super::medium::{Material, Medium};
 use super::site::Site;
@@ -20,9 +21,9 @@ const OUTLINED: f64 = 0.6;
 const NODE_WEIGHT: f32 = 10.0;
 const OUTLINING_STEPS: usize = 80;
 
-/// Rays seek out a fast body, yet the picks move only its edges. So one that a particle drew by chance among the rays
-/// would take many steps to remove, and the shape of fast bodies is redrawn at only this share of its spread.
-const FAST_REDRAWN: f64 = 0.35;
+/// The picks move only the edges of a body, so one that a particle drew by chance among the rays would take many steps
+/// to remove. The shape of fast bodies, which rays seek out, and of slow ones is redrawn at only these shares of its spread.
+const REDRAWN: [f64; 2] = [0.35, 0.6];
 
 pub struct Bodies {
     kind: structure::Bodies,
@@ -96,7 +97,7 @@ impl Part for Bodies {
         ];
         let variance = |level: usize| if level == 0 { 0.3 } else { 1.0 };
         let total: f64 = (0..self.shape.levels()).map(variance).sum();
-        let redrawn = if self.kind == structure::Bodies::Fast { FAST_REDRAWN } else { 1.0 };
+        let redrawn = REDRAWN[usize::from(self.kind == structure::Bodies::Slow)];
         let shape = self.shape.groups("body shape", |level| (variance(level) / total).sqrt(), None);
         groups.extend(shape.into_iter().map(|group| Group { redrawn, ..group }));
         groups
@@ -106,7 +107,9 @@ impl Part for Bodies {
         let (edge, abundance) = ((values[EDGE] + 1.5 * self.softness).exp(), values[ABUNDANCE] + 0.8 * self.softness);
         let inside: Vec<f64> =
             self.shape.everywhere(&values[SHAPE..]).iter().map(|at| (at + abundance) / edge).collect();
-        let shares: Vec<f64> = inside.iter().map(|inside| 1.0 / (1.0 + (-inside.clamp(-30.0, 30.0)).exp())).collect();
+        let mut shares: Vec<f64> = inside.iter().map(|inside| -inside.clamp(-30.0, 30.0)).collect();
+        exponentiate(&mut shares);
+        shares.iter_mut().for_each(|odds| *odds = 1.0 / (1.0 + *odds));
         let slope = |node: usize| shares[node] * (1.0 - shares[node]);
         let share = medium
             .quantity(shares.clone())

@@ -155,7 +155,8 @@ impl Part for Layer {
             Group::normal(name("depth"), 1, self.depth.ln(), 0.3),
             Group::normal(name("levelling"), 1, 0.3, 0.4),
             Group::normal(name("width"), 1, self.width.ln(), 1.0),
-            Group::normal(name("shift"), 1, GRID_SHIFT * cell, GRID_SHIFT.abs() * cell),
+            // A fit would raise it, to sink the interface: the deeper that is, the less its logarithm need vary.
+            Group { is_assumed: true, ..Group::normal(name("shift"), 1, GRID_SHIFT * cell, GRID_SHIFT.abs() * cell) },
         ];
         let (finest, least) = if self.reflects { (0.015, 0.004) } else { (0.035, 0.015) };
         let typical = |level: usize| (finest * 1.5f64.powi(level as i32)).min(0.12);

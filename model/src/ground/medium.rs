@@ -3,6 +3,7 @@
 use steinray_common::structure::Structure;
 
 use super::delay_time::Compaction;
+use super::exponential::exponentiate;
 use super::field::Field;
 use crate::scene::Sections;
 
@@ -137,7 +138,7 @@ impl<'a> Medium<'a> {
         if self.wants_structure() {
             self.units.push((vec![1.0; slowness.values.len()], slowness.values.clone()));
         }
-        slowness.values.iter_mut().for_each(|value| *value = value.exp());
+        exponentiate(&mut slowness.values);
         (self.slowness, self.vp_vs, self.compaction) = (slowness, vp_vs, compaction);
     }
 
@@ -162,8 +163,8 @@ impl<'a> Medium<'a> {
             own.adopt(new, |node| h[node]);
             own.adopt(share.clone(), |node| step[node]);
         }
-        // The exponential is dear, and above its interface a unit has no share.
-        let new: Vec<f64> = slowness.values.iter().zip(&h).map(|(s, &h)| if h > 0.0 { s.exp() } else { 1.0 }).collect();
+        let mut new = slowness.values.clone();
+        exponentiate(&mut new);
         let mixed: Vec<f64> = (0..old.len()).map(|node| old[node] + h[node] * (new[node] - old[node])).collect();
         if self.wants_structure() {
             let jump = mean(|node| h[node] * (1.0 - h[node]), |node| 1.0 / new[node] - 1.0 / old[node], h.len());
@@ -191,9 +192,9 @@ impl<'a> Medium<'a> {
     }
 
     /// Adds `change` to the logarithm of the slowness.
-    pub fn perturb(&mut self, change: Quantity<'a>) {
-        let changed = self.slowness.values.iter_mut().zip(&change.values).filter(|(_, change)| **change != 0.0);
-        changed.for_each(|(slowness, change)| *slowness *= change.exp());
+    pub fn perturb(&mut self, mut change: Quantity<'a>) {
+        exponentiate(&mut change.values);
+        self.slowness.values.iter_mut().zip(&change.values).for_each(|(slowness, factor)| *slowness *= factor);
         self.slowness.adopt(change, |_| 1.0);
     }
 

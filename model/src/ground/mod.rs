@@ -9,6 +9,7 @@ mod bodies;
 mod delay_time;
 mod delays;
 mod derivative;
+mod exponential;
 mod field;
 mod grid_error;
 mod group;

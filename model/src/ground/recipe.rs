@@ -31,6 +31,9 @@ const TOLERANCE: [f64; 2] = [0.15, 0.06];
 /// What the variability of a unit is multiplied by while it is kept nearly uniform.
 const UNIFORM: f64 = 0.25;
 
+/// What the scale of an assumed unknown is multiplied by while it is held.
+const HELD: f64 = 0.05;
+
 /// Of [`Recipe::transition`].
 const TRANSITION: f64 = 0.03;
 
@@ -73,6 +76,9 @@ pub struct Recipe {
     /// places it by its depth.
     #[serde(default)]
     pub delay_times: bool,
+    /// The assumed unknowns are held at their means, as they are in the search.
+    #[serde(default)]
+    pub holds_assumed: bool,
 }
 
 fn whole() -> f64 {
@@ -108,6 +114,7 @@ impl Recipe {
             rows,
             transition,
             delay_times,
+            holds_assumed: true,
         }
     }
 
@@ -158,6 +165,7 @@ impl Recipe {
             group.scale = self.scales.get(&group.name).copied().unwrap_or(group.scale);
             let is_held = self.uniform_units && group.tuning.as_ref().is_some_and(|tuning| tuning.is_of_unit);
             group.scale *= if is_held { UNIFORM } else { 1.0 };
+            group.scale *= if self.holds_assumed && group.is_assumed { HELD } else { 1.0 };
         }
         model
     }

@@ -20,14 +20,18 @@ struct Texture {
     finest: f64,
     /// The least standard deviation of log slowness at each of the three finest levels, and at the others.
     least: [f64; 2],
+    /// The strengths expected of patches and of beds, as shares of the unit's typical variability.
+    expected: [f64; 2],
 }
 
 impl Texture {
     fn of(site: &Site) -> Self {
         match site.lighting {
             // Earthquakes lie in the crust, which is more uniform and less bedded than its cover.
-            Lighting::ByEarthquakes => Self { aspect: 1.5, finest: 2.0, least: [0.006, 0.004] },
-            _ => Self { aspect: 3.5, finest: 3.0, least: [0.028, 0.01] },
+            Lighting::ByEarthquakes => Self { aspect: 1.5, finest: 2.0, least: [0.006, 0.004], expected: [1.0, 0.7] },
+            // Waves between wells run along the beds, and resolve the ground finely.
+            Lighting::Across => Self { aspect: 3.5, finest: 3.0, least: [0.014, 0.01], expected: [0.5, 1.5] },
+            Lighting::FromAbove => Self { aspect: 3.5, finest: 3.0, least: [0.028, 0.01], expected: [1.0, 0.7] },
         }
     }
 }
@@ -138,9 +142,10 @@ impl Unit {
     /// Groups whose strengths the picks choose, starting from `std`.
     fn tuned(&self, name: impl Fn(&str) -> String, std: f64) -> Vec<Group> {
         // Ground that the rays do not resolve is not uniform, whatever the evidence prefers.
-        let least = |level: usize| Texture::of(&self.site).least[usize::from(level >= 3)];
-        let mut groups = self.patches.groups(&name("patches"), |_| std, Some(&least));
-        groups.extend(self.beds.groups(&name("beds"), |_| 0.7 * std, Some(&|_| 0.005)));
+        let Texture { least, expected: [of_patches, of_beds], .. } = Texture::of(&self.site);
+        let least = |level: usize| least[usize::from(level >= 3)];
+        let mut groups = self.patches.groups(&name("patches"), |_| of_patches * std, Some(&least));
+        groups.extend(self.beds.groups(&name("beds"), |_| of_beds * std, Some(&|_| 0.005)));
         groups.iter_mut().flat_map(|group| &mut group.tuning).for_each(|Tuning { is_of_unit, .. }| *is_of_unit = true);
         groups
     }

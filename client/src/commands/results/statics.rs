@@ -87,9 +87,8 @@ impl Statics {
         );
         if outcome.particles.len() == 1 {
             say!(
-                "warning: this is one model, so the uncertainty is only that of each sensor's delay, from the noise and \
-                 the count of its picks. It omits the model's own, which is usually larger; `solver.method=svgd` \
-                 includes it."
+                "warning: this is one model, so the uncertainty is a rule of thumb, from each sensor's picks and the size \
+                 of its static. `solver.method=svgd` measures it."
             );
         }
         Ok(())

@@ -30,8 +30,8 @@ const FIRST_STEP: f64 = 0.001;
 /// The most directions in a family's preconditioner.
 const RANK: usize = 160;
 
-/// The `excess` above which a particle is taken to be caught in a poor minimum.
-const STRAY: f64 = 2.0;
+/// A particle is taken to be caught in a poor minimum if its `excess` is this far above twice the median's, chance aside.
+const STRAY: f64 = 0.4;
 
 /// The most particles whose errands are out at once.
 const AT_ONCE: usize = 2048;
@@ -243,22 +243,48 @@ impl Layered {
     /// Each particle takes a step on its own randomised problem, which at first is opened out by degrees.
     fn warm_up(&self, state: &mut State, pool: &dyn Pool, is_last: bool) -> Result<()> {
         let (solver, opening, position) = (&self.problem.solver, opening(&self.problem.solver), state.position);
-        if position > opening + 1 && position + 3 <= solver.warm_up {
+        if position > opening + 1 && !is_last {
             self.recall_strays(&mut state.ensemble);
         }
         let jump = if position < opening { solver.initial_spread / (position + 1) as f64 } else { 0.0 };
         let amplitude = ((position + 1) as f64 / opening as f64).min(1.0);
         // A step that the next jump will upset need not be exact.
         let sweeps = if position + 1 < opening { solver.sweeps.div_ceil(2) } else { solver.sweeps };
-        self.fit(state, pool, Pace { sweeps, jump, is_last }, amplitude)
+        self.fit(state, pool, Pace { sweeps, jump, is_last }, amplitude)?;
+        if is_last && position > opening {
+            self.replace_strays(&mut state.ensemble);
+        }
+        Ok(())
     }
 
-    /// Brings each particle that is caught far from any fit most of the way back to its family's mode, to try again.
-    fn recall_strays(&self, Ensemble { families, particles, least, .. }: &mut Ensemble) {
-        for particle in particles.iter_mut().filter(|particle| self.excess_of(particle, least) > STRAY) {
-            let mode = &families[particle.family].mode;
+    /// For each particle: whether it fits its own problem far worse than the rest fit theirs.
+    fn strays(&self, ensemble: &Ensemble) -> Vec<bool> {
+        let picks = self.problem.fitted().count();
+        let limit = STRAY + 2.0 * self.excess(ensemble).max(0.0) + 6.0 / (picks as f64).sqrt();
+        ensemble.particles.iter().map(|particle| self.excess_among(particle, &ensemble.least, picks) > limit).collect()
+    }
+
+    /// Brings each stray most of the way back to its family's mode, to try again.
+    fn recall_strays(&self, ensemble: &mut Ensemble) {
+        let strays = self.strays(ensemble);
+        for (particle, _) in ensemble.particles.iter_mut().zip(strays).filter(|(_, is_stray)| *is_stray) {
+            let mode = &ensemble.families[particle.family].mode;
             particle.x.iter_mut().zip(mode).for_each(|(x, mode)| *x = mode + 0.4 * (*x - mode));
             (particle.damping, particle.step) = (1.0, Vec::new());
+        }
+    }
+
+    /// A stray has next to no posterior weight, yet one alone would set an end of every interval. So each that is left
+    /// becomes a copy of the last particle before it that fits, or else of the first after it. That keeps the families
+    /// in order.
+    fn replace_strays(&self, ensemble: &mut Ensemble) {
+        let strays = self.strays(ensemble);
+        for stray in (0..strays.len()).filter(|&index| strays[index]) {
+            let is_kin = |index: &usize| ensemble.particles[*index].family == ensemble.particles[stray].family;
+            let fitting = || (0..stray).rev().chain(stray..strays.len()).filter(|&index| !strays[index]);
+            if let Some(other) = fitting().find(is_kin).or(fitting().next()) {
+                ensemble.particles[stray] = ensemble.particles[other].clone();
+            }
         }
     }
 

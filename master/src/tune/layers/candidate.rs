@@ -45,7 +45,7 @@ pub(super) struct Candidate {
     /// For each class of picks: what its nominal noise levels are multiplied by. Empty until a misfit gives a first guess.
     pub noise: Vec<f64>,
     pub rounds: usize,
-    /// The negative log evidence, by Laplace's approximation. It means something only on a small subset.
+    /// The negative log evidence, by Laplace's approximation, on the subset of its last round.
     pub cost: f64,
     /// The last round changed that by next to nothing.
     pub is_steady: bool,

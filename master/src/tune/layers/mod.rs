@@ -23,9 +23,6 @@ use crate::pool::Pool;
 use candidate::{Candidate, typical_delay};
 use subset::Subset;
 
-/// The evidence is divided by the number of picks over this.
-const PICKS_PER_NAT: f64 = 70.0;
-
 /// The subset's size. The cost grows with its square.
 const MOST_PICKS: usize = 600;
 
@@ -35,6 +32,9 @@ pub(crate) const LARGE: [usize; 2] = [1500, 40_000];
 /// Rounds of that, and of a job of earthquakes, which has no others.
 const LARGE_ROUNDS: usize = 3;
 const EARTHQUAKE_ROUNDS: usize = 7;
+
+/// The most families that get those rounds.
+const FINALISTS: usize = 3;
 
 /// A family with less than this share gets no particle at the defaults.
 const SLIGHT: f64 = 0.015;
@@ -125,12 +125,12 @@ pub(super) fn run(
         }
         search.fit(ROUNDS)?;
     }
-    let (leader, shares) = (search.leading(), search.shares());
+    let mut scores: Vec<f64> = search.candidates.iter().map(|candidate| search.score(candidate)).collect();
     if !has_events && plan.fitted_picks().count() > LARGE[0] && search.leader().cost.is_finite() {
-        search.refine(subset(many()), &shares, is_open && super::tries_delays(plan, noise))?;
+        search.refine(subset(many()), &mut scores, is_open && super::tries_delays(plan, noise))?;
     }
-    let families = search.candidates.iter().zip(shares).map(|(candidate, share)| search.family(candidate, share));
-    Ok((families.collect(), search.noise(&search.candidates[leader], noise.robust)?))
+    let families = search.candidates.iter().zip(shares(&scores)).map(|(one, share)| search.family(one, share));
+    Ok((families.collect(), search.noise(&search.candidates[least(&scores)], noise.robust)?))
 }
 
 impl<'a> Search<'a> {
@@ -178,11 +178,6 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Laplace's approximation is far too sure of itself, the more so the more picks there are, so it is tempered.
-    fn temperature(&self) -> f64 {
-        (self.subset.levels.len() as f64 / PICKS_PER_NAT).max(1.5)
-    }
-
     /// Minus the logarithm of a candidate's weight, up to a constant.
     fn score(&self, candidate: &Candidate) -> f64 {
         // Smooth ground is no likelier than one interface. A spare interface, and any body, must earn its place.
@@ -197,27 +192,16 @@ impl<'a> Search<'a> {
         let of_bodies = match candidate.recipe.bodies {
             None => 0.0,
             Some(_) if candidate.recipe.softness > 0.0 => 1e3,
-            Some((Bodies::Slow, _)) if is_buried => 0.5,
+            Some((Bodies::Slow, _)) if is_buried => -1.0,
             Some(_) => 1.5,
         };
         let has_spare_bodies = candidate.recipe.bodies.is_some() && !is_buried && interfaces > 0;
         let further = (candidate.spare_interfaces() + usize::from(has_spare_bodies)) as f64;
-        (candidate.cost + FURTHER_PART * further) / self.temperature() + prior + of_bodies
-    }
-
-    fn leading(&self) -> usize {
-        let score = |index: usize| self.score(&self.candidates[index]);
-        (0..self.candidates.len()).min_by(|&a, &b| score(a).total_cmp(&score(b))).expect("the plan allows some family")
+        (candidate.cost + FURTHER_PART * further) / self.subset.temperature() + prior + of_bodies
     }
 
     fn leader(&self) -> &Candidate {
-        &self.candidates[self.leading()]
-    }
-
-    fn shares(&self) -> Vec<f64> {
-        let best = self.score(self.leader());
-        let weights: Vec<f64> = self.candidates.iter().map(|candidate| (best - self.score(candidate)).exp()).collect();
-        weights.iter().map(|weight| weight / weights.iter().sum::<f64>()).collect()
+        &self.candidates[least(&self.candidates.iter().map(|candidate| self.score(candidate)).collect::<Vec<_>>())]
     }
 
     /// Fits the leader further with its delays and without, and takes them from every candidate unless they win.
@@ -241,23 +225,45 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
-    /// Tunes the families that count on a larger subset, which shows finer ground, and delays that the first could not.
-    fn refine(&mut self, subset: Subset<'a>, shares: &[f64], tries_delays: bool) -> Result<()> {
-        let leader = self.leading();
+    /// Tunes the best few families on a larger subset, which shows finer ground, and delays that the first could not.
+    /// Its evidence is added to their `scores`, and the others are ruled out.
+    fn refine(&mut self, subset: Subset<'a>, scores: &mut [f64], tries_delays: bool) -> Result<()> {
+        let finalists = self.finalists(scores);
         for candidate in &mut self.candidates {
             let fresh = tries_delays.then_some([typical_delay(candidate.recipe.noise, false); 2]);
             *candidate = candidate.twin(&subset, candidate.recipe.delays.or(fresh));
         }
-        let counting = self.candidates.iter_mut().zip(shares).filter(|(_, share)| **share >= SLIGHT);
-        let mut counting: Vec<&mut Candidate> = counting.map(|(candidate, _)| candidate).collect();
+        let chosen = self.candidates.iter_mut().enumerate().filter(|(index, _)| finalists.contains(index));
+        let mut chosen: Vec<&mut Candidate> = chosen.map(|(_, candidate)| candidate).collect();
         for _ in 0..LARGE_ROUNDS {
-            subset.advance(&mut counting)?;
+            subset.advance(&mut chosen)?;
         }
+        let temperature = subset.temperature();
+        for (index, score) in scores.iter_mut().enumerate() {
+            *score +=
+                if finalists.contains(&index) { self.candidates[index].cost / temperature } else { f64::INFINITY };
+        }
+        let leader = least(scores);
         if tries_delays && has_slight_delays(&self.candidates[leader]) {
             self.candidates[leader] = self.candidates[leader].twin(&subset, None);
         }
         self.subset = subset;
         Ok(())
+    }
+
+    /// The indices of the best few candidates that count. A few hundred picks of a large survey hardly tell layers from
+    /// a gradient, so if none of those has an interface, the best that has one is added.
+    fn finalists(&self, scores: &[f64]) -> Vec<usize> {
+        let (mut ranked, shares): (Vec<usize>, _) = ((0..scores.len()).collect(), shares(scores));
+        ranked.sort_by(|&a, &b| scores[a].total_cmp(&scores[b]));
+        let is_layered = |index: &usize| self.candidates[*index].recipe.interfaces() > 0 && scores[*index].is_finite();
+        let mut finalists: Vec<usize> =
+            ranked.iter().copied().take(FINALISTS).filter(|&k| shares[k] >= SLIGHT).collect();
+        if let Some(layered) = ranked.into_iter().find(is_layered).filter(|_| !finalists.iter().any(is_layered)) {
+            finalists.truncate(FINALISTS - 1);
+            finalists.push(layered);
+        }
+        finalists
     }
 
     /// Tries slow and fast bodies in the leader's ground. Layers may be mimicking a body, so they are also tried in
@@ -299,7 +305,8 @@ impl<'a> Search<'a> {
         }
         let residuals = predicted.as_ref().unwrap_or(leader).standardised(&self.subset);
         // A network's picks always have some that belong to another phase or event.
-        let blunders = robust::has_blunders(&residuals) || !self.subset.plan.survey.events.is_empty();
+        let has_events = !self.subset.plan.survey.events.is_empty();
+        let blunders = has_events || robust::has_blunders(&residuals) || robust::is_swayed(&residuals);
         // Without the robust likelihood, the noise level has to answer for the tails too.
         let plain = dot(&residuals, &residuals) / (residuals.len() as f64 * leader.freedom).max(1.0);
         let tails = if robust.unwrap_or(blunders) { 1.0 } else { plain.sqrt().clamp(1.0, 3.0) };
@@ -312,7 +319,7 @@ impl<'a> Search<'a> {
     /// With the ground that the search could not see: below the rays, in blind zones, and finer than they resolve.
     fn family(&self, candidate: &Candidate, share: f64) -> Family {
         let floor = candidate.ray_floor(self.subset.commission.outline.site());
-        let mut recipe = Recipe { floor, blind_zones: true, ..candidate.recipe.clone() };
+        let mut recipe = Recipe { floor, blind_zones: true, holds_assumed: false, ..candidate.recipe.clone() };
         for (group, _) in &candidate.model.groups {
             if let Some((scale, tuning)) = recipe.scales.get_mut(&group.name).zip(group.tuning.as_ref()) {
                 *scale = scale.max(tuning.least);
@@ -321,6 +328,16 @@ impl<'a> Search<'a> {
         let Candidate { recipe, walk, uncertainty, .. } = candidate.variant(&self.subset, recipe, |_| true);
         Family { recipe, share, mode: walk.x, uncertainty }
     }
+}
+
+/// The index of the best score.
+fn least(scores: &[f64]) -> usize {
+    (0..scores.len()).min_by(|&a, &b| scores[a].total_cmp(&scores[b])).expect("the plan allows some family")
+}
+
+fn shares(scores: &[f64]) -> Vec<f64> {
+    let weights: Vec<f64> = scores.iter().map(|score| (scores[least(scores)] - score).exp()).collect();
+    weights.iter().map(|weight| weight / weights.iter().sum::<f64>()).collect()
 }
 
 fn has_slight_delays(candidate: &Candidate) -> bool {

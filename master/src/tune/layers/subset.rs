@@ -14,6 +14,9 @@ use crate::gathers::Gathers;
 use crate::plan::Plan;
 use crate::pool::Pool;
 
+/// The evidence is divided by the number of picks over this.
+const PICKS_PER_NAT: f64 = 70.0;
+
 /// A change of so many nats for each pick moves a family's share by a sixth.
 const STEADY: f64 = 0.0025;
 
@@ -61,6 +64,11 @@ impl<'a> Subset<'a> {
             is_small: gathers.order.len() <= super::MOST_PICKS && survey.events.is_empty(),
             observed: gathers.observed,
         }
+    }
+
+    /// Laplace's approximation is far too sure of itself, the more so the more picks there are, so it is tempered.
+    pub fn temperature(&self) -> f64 {
+        (self.levels.len() as f64 / PICKS_PER_NAT).max(1.5)
     }
 
     /// With so much of each class's nominal level.
