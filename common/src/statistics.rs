@@ -96,7 +96,15 @@ impl Outcome {
             };
             self.structures.iter().enumerate().flat_map(of_particle).collect()
         };
-        Allowances { beds: (0..grid.columns()).into_par_iter().map(beds_at).collect(), shadow: unseen.shadow() }
+        let bodies_at = |column: usize| {
+            (0..self.structures.len()).filter_map(|k| Some((k, unseen.beneath_body(k, column)?))).collect()
+        };
+        let columns = || (0..grid.columns()).into_par_iter();
+        Allowances {
+            beds: columns().map(beds_at).collect(),
+            bodies: columns().map(bodies_at).collect(),
+            shadow: unseen.shadow(),
+        }
     }
 
     /// The 95% interval of the log slowness at a node of layered ground, where the particles have `values`.
@@ -138,6 +146,8 @@ impl Outcome {
 struct Allowances {
     /// At each column: the beds that could be hidden there, each with the index of its particle.
     beds: Vec<Vec<(usize, HiddenBed)>>,
+    /// Likewise, what `Unseen::beneath_body` gives.
+    bodies: Vec<Vec<(usize, [f64; 2])>>,
     shadow: Vec<f64>,
 }
 
@@ -158,6 +168,9 @@ impl Allowances {
                 let beneath = outcome.particles[particle].velocity[row * grid.columns() + column];
                 fast[particle] = fast[particle].min(outcome.job.settings.prior.parameter.of_velocity(beneath.into()));
             }
+        }
+        for &(particle, [_, host]) in self.bodies[column].iter().filter(|(_, [end, _])| z >= *end) {
+            slow[particle] = slow[particle].max(host);
         }
         let in_shadow = quantile(values.iter().copied(), 0.5) + self.shadow[node];
         [(least - UNRESOLVED).min(quantile(fast, 0.5)), (greatest + UNRESOLVED).max(quantile(slow, 0.5)).max(in_shadow)]

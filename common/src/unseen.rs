@@ -6,7 +6,7 @@
 use crate::dataset::{ground, neighbourhood_mean};
 use crate::grid::{Point, Z};
 use crate::outcome::Outcome;
-use crate::structure::Structure;
+use crate::structure::{Bodies, Structure};
 use crate::survey::{Phase, bounds};
 
 /// A hidden bed may begin this share of the way down a unit, and have this much more log slowness.
@@ -21,6 +21,12 @@ const STRAY_RAYS: f32 = 0.002;
 
 /// The shadow is complete this share of their depth further down.
 const SHADOW_ONSET: f64 = 0.3;
+
+/// A node is in a fast body if it has this share of the body's velocity.
+const IN_BODY: f64 = 0.9;
+
+/// The rows over which the grid blurs a body's edge.
+const EDGE_ROWS: usize = 2;
 
 /// Where a unit could hide a slow bed, as levels of the grid's z. The bed would delay every head wave as much as a
 /// deeper interface does.
@@ -69,6 +75,21 @@ impl<'a> Unseen<'a> {
         let (above, interface) = (index.checked_sub(1).map_or(surface, level), level(index));
         let top = (above + BED_ONSET * (interface - above)).max(surface + self.drilled);
         (top < interface).then(|| HiddenBed { top, raised: top + (interface - top) * (-BED_SLOWNESS).exp(), interface })
+    }
+
+    /// Waves run along the top of a fast body, and do not show where it ends. If a particle has one in this column: the z
+    /// below which it may have ended, and the log slowness of the ground above it, which may resume there.
+    pub(crate) fn beneath_body(&self, particle: usize, column: usize) -> Option<[f64; 2]> {
+        let Outcome { structures, families, particles, domain, .. } = self.outcome;
+        let (structure, grid) = (&structures[particle], domain.model_grid());
+        let is_fast = families.get(structure.family)?.bodies == Some(Bodies::Fast);
+        let body = structure.body_velocity.filter(|_| is_fast && self.reflector == 0)?;
+        let is_free = |node: &usize| !domain.is_air(*node) && !domain.is_fixed(*node);
+        let nodes: Vec<usize> = (column..grid.count()).step_by(grid.columns()).filter(is_free).collect();
+        let velocity = |row: usize| f64::from(particles[particle].velocity[nodes[row]]);
+        let top = (0..nodes.len()).find(|&row| velocity(row) >= IN_BODY * body)?;
+        let end = grid.position(nodes[top])[Z] + EDGE_ROWS as f64 * grid.spacing[Z];
+        Some([end.max(self.surface[column] + self.drilled), -velocity(top.saturating_sub(EDGE_ROWS)).ln()])
     }
 
     /// At each node: the log slowness that the ground may have beyond the particles', for lying below the rays.

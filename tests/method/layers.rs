@@ -9,6 +9,7 @@ use steinray_common::picks::{PickRow, PickTable, Vertical};
 use steinray_common::random::{Purpose, Stream};
 use steinray_common::settings::Settings;
 use steinray_common::statistics::Interval;
+use steinray_common::structure::Bodies;
 use steinray_common::wells::{Contact, LogSample};
 
 use super::{Direct, Forgetting, invert, resumed_at_every_step};
@@ -165,4 +166,52 @@ fn a_line_over_a_steep_hill_is_solved_on_a_finer_grid() {
         steinray_master::plan::Plan::new(job).unwrap().domain.refine
     };
     assert_eq!([0.3, 3.0].map(refine), [1, 2]);
+}
+
+/// So many stations 40 m apart on each side of a square, with a shot beside every `every`th that is heard for `reach`
+/// metres. 24 m of 800 m/s lie on 2,400 m/s.
+fn land(side: u32, every: usize, reach: f64, settings: &str) -> Job {
+    let (mut job, mut stream) = (soil_over_rock(4.0, settings), Stream::new(5, Purpose::Synthetic, 0, 0));
+    let stations = || (0..side * side).map(|k| [40.0 * f64::from(k % side), 40.0 * f64::from(k / side), 0.0]);
+    let (row, intercept) = (job.picks.rows[0].clone(), 48.0 * (800f64.powi(-2) - 2400f64.powi(-2)).sqrt());
+    job.picks = PickTable { has_y: true, ..PickTable::default() };
+    for [x, y, _] in stations().step_by(every) {
+        for receiver in stations() {
+            let (source, offset) = ([x + 13.0, y + 21.0, 0.0], (x + 13.0 - receiver[0]).hypot(y + 21.0 - receiver[1]));
+            let time = (offset / 800.0).min(offset / 2400.0 + intercept) + 1e-3 * stream.normal();
+            job.picks.rows.extend((offset < reach).then_some(PickRow { source, receiver, time, ..row }));
+        }
+    }
+    job
+}
+
+#[test]
+fn a_fit_in_3d_does_not_sink_an_interface_that_the_cells_hardly_resolve() {
+    let settings = "prior.interfaces=1 solver.method=map grid.spacing=[25,25,12] noise.statics=false";
+    let outcome = run(land(8, 7, 1e3, settings));
+    let depth = quantile(outcome.structures[0].interfaces[0].depth.iter().map(|&depth| depth.into()), 0.5);
+    assert!((depth / 24.0 - 1.0).abs() < 0.2, "{depth}");
+}
+
+#[test]
+fn a_wide_survey_gets_finer_cells_where_each_shot_reaches_only_a_part_of_it() {
+    let cell = |reach: f64| steinray_master::plan::Plan::new(land(40, 23, reach, "")).unwrap().domain.grid.spacing[0];
+    assert!(cell(250.0) < cell(3e3), "{} beside {}", cell(250.0), cell(3e3));
+}
+
+#[test]
+fn beneath_the_top_of_a_fast_body_the_interval_reaches_the_velocity_above_it() {
+    let mut outcome = run(soil_over_rock(4.0, "prior.interfaces=0 solver.particles=4 solver.iterations=2"));
+    let grid = outcome.domain.grid;
+    outcome.coverage.fill(1.0);
+    outcome.structures.iter_mut().for_each(|structure| structure.body_velocity = Some(4500.0));
+    for (k, particle) in outcome.particles.iter_mut().enumerate() {
+        let velocity = |node: usize| k as f32 + if grid.node(node)[Z] < 5 { 2000.0 } else { 4500.0 };
+        particle.velocity = (0..grid.count()).map(velocity).collect();
+    }
+    let mut low = |bodies: Bodies| {
+        outcome.families[0].bodies = Some(bodies);
+        outcome.statistics().low[grid.index([grid.nodes[0] / 2, 0, 10])]
+    };
+    assert!((low(Bodies::Fast) - 2000.0).abs() < 5.0 && low(Bodies::Slow) > 4300.0);
 }

@@ -62,6 +62,9 @@ fn one_smooth_model_gives_the_integral_of_its_gradient_and_the_uncertainty_of_it
     let expected = found["x"].iter().map(|x| -((1500.0_f64 / 900.0).ln() / 60.0 + (45.0 + 0.1 * x) / 2000.0));
     assert_close(&found["static"], &expected.collect::<Vec<_>>(), 5e-5);
     // Each shot has 20 picks and each receiver 5, with a noise of half a millisecond.
-    assert_close(&found["static_std"][4..6], &[20.0_f64, 5.0].map(|picks| 0.0005 / picks.sqrt()), 1e-9);
+    // A twentieth of the time that the replacement saves is added to that.
+    let saved = (1500.0_f64 / 900.0).ln() / 60.0 - 10.0 / 1500.0;
+    let stated = [20.0_f64, 5.0].map(|picks| (0.0005 / picks.sqrt()).hypot(0.05 * saved));
+    assert_close(&found["static_std"][4..6], &stated, 2e-6);
     assert!(columns(&desk.run("statics r"))["static"].iter().all(|seconds| (-0.02..0.01).contains(seconds)));
 }

@@ -1,5 +1,6 @@
 //! The iterations of a job whose unknowns are units, interfaces and bodies. The particles are shared among families.
 
+mod strays;
 mod transport;
 
 use std::sync::OnceLock;
@@ -29,9 +30,6 @@ const FIRST_STEP: f64 = 0.001;
 
 /// The most directions in a family's preconditioner.
 const RANK: usize = 160;
-
-/// A particle is taken to be caught in a poor minimum if its `excess` is this far above twice the median's, chance aside.
-const STRAY: f64 = 0.4;
 
 /// The most particles whose errands are out at once.
 const AT_ONCE: usize = 2048;
@@ -257,37 +255,6 @@ impl Layered {
         Ok(())
     }
 
-    /// For each particle: whether it fits its own problem far worse than the rest fit theirs.
-    fn strays(&self, ensemble: &Ensemble) -> Vec<bool> {
-        let picks = self.problem.fitted().count();
-        let limit = STRAY + 2.0 * self.excess(ensemble).max(0.0) + 6.0 / (picks as f64).sqrt();
-        ensemble.particles.iter().map(|particle| self.excess_among(particle, &ensemble.least, picks) > limit).collect()
-    }
-
-    /// Brings each stray most of the way back to its family's mode, to try again.
-    fn recall_strays(&self, ensemble: &mut Ensemble) {
-        let strays = self.strays(ensemble);
-        for (particle, _) in ensemble.particles.iter_mut().zip(strays).filter(|(_, is_stray)| *is_stray) {
-            let mode = &ensemble.families[particle.family].mode;
-            particle.x.iter_mut().zip(mode).for_each(|(x, mode)| *x = mode + 0.4 * (*x - mode));
-            (particle.damping, particle.step) = (1.0, Vec::new());
-        }
-    }
-
-    /// A stray has next to no posterior weight, yet one alone would set an end of every interval. So each that is left
-    /// becomes a copy of the last particle before it that fits, or else of the first after it. That keeps the families
-    /// in order.
-    fn replace_strays(&self, ensemble: &mut Ensemble) {
-        let strays = self.strays(ensemble);
-        for stray in (0..strays.len()).filter(|&index| strays[index]) {
-            let is_kin = |index: &usize| ensemble.particles[*index].family == ensemble.particles[stray].family;
-            let fitting = || (0..stray).rev().chain(stray..strays.len()).filter(|&index| !strays[index]);
-            if let Some(other) = fitting().find(is_kin).or(fitting().next()) {
-                ensemble.particles[stray] = ensemble.particles[other].clone();
-            }
-        }
-    }
-
     /// The particles, or the chains, where they stand.
     pub fn samples<'a>(&'a self, ensemble: &'a Ensemble) -> Vec<Sample<'a>> {
         let sample = |particle: &'a Walk| Sample {
@@ -305,10 +272,6 @@ impl Layered {
     pub fn excess(&self, Ensemble { particles, least, .. }: &Ensemble) -> f64 {
         let data = self.problem.fitted().count();
         quantile(particles.iter().map(|particle| self.excess_among(particle, least, data)), 0.5)
-    }
-
-    fn excess_of(&self, particle: &Walk, least: &[f64]) -> f64 {
-        self.excess_among(particle, least, self.problem.fitted().count())
     }
 
     fn excess_among(&self, particle: &Walk, least: &[f64], picks: usize) -> f64 {
