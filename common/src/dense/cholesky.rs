@@ -2,7 +2,7 @@
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
-use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
+use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
 use faer::{Mat, MatMut, Par};
 
 use super::{add_scaled, dot};
@@ -54,6 +54,12 @@ impl Cholesky {
     /// Replaces b by L^-1 b.
     pub fn whiten(&self, b: MatMut<'_, f64>) {
         solve_lower_triangular_in_place(self.lower.as_ref(), b, Par::Seq);
+    }
+
+    /// Replaces b by L'^-1 b. Standard normal columns then have the covariance (L L')^-1.
+    #[doc(hidden)]
+    pub fn whiten_transposed(&self, b: MatMut<'_, f64>) {
+        solve_upper_triangular_in_place(self.lower.transpose(), b, Par::Seq);
     }
 
     pub fn log_determinant(&self) -> f64 {

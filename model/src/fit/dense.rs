@@ -3,7 +3,8 @@
 //! B is the Jacobian of the weighted data by the unknowns, whose prior is standard normal.
 
 use faer::Mat;
-use steinray_common::dense::{Cholesky, add_scaled, dot, outer_product};
+use steinray_common::dense::{Cholesky, add_scaled, dot, outer_product, product};
+use steinray_common::random::{Purpose, Stream};
 
 use super::{Linear, Support};
 use crate::ground::Model;
@@ -13,6 +14,10 @@ const LONGEST_GROUP: usize = 1600;
 
 /// So is an unknown whose column of B has a smaller sum of squares.
 const UNSEEN: f64 = 3e-3;
+
+/// Columns of random signs from which `support` estimates its traces (Hutchinson, 1989). Their error is a fifth of the
+/// uncertainty that a strength has anyway, and the exact traces would take twice as long as all the rest.
+const PROBES: usize = 48;
 
 pub(super) struct Dense {
     /// The unknowns that B has a column for.
@@ -83,14 +88,47 @@ impl Dense {
     }
 
     /// For each of the model's groups, given the undamped `step`.
-    pub fn support(mut self, model: &Model, step: &[f64]) -> Vec<Support> {
-        self.factor.whiten(self.design.as_mut());
+    pub fn support(&self, model: &Model, step: &[f64]) -> Vec<Support> {
+        let shares = determined(&self.factor, &self.design);
         let mut support = vec![Support::default(); model.groups.len()];
         for (k, &unknown) in self.seen.iter().enumerate() {
             let group = &mut support[model.groups.partition_point(|(_, place)| place.end <= unknown)];
-            group.determined += dot(self.design.col_as_slice(k), self.design.col_as_slice(k));
+            group.determined += shares[k];
             group.squares += (self.x[unknown] + step[unknown]).powi(2);
         }
         support
+    }
+}
+
+/// For each column b of B: b' (B B' + I)^-1 b, the share of its unknown that the data determine. `factor` is that of
+/// B B' + I. The probes are the same every time, so that a fit can come to rest.
+fn determined(factor: &Cholesky, design: &Mat<f64>) -> Vec<f64> {
+    let (data, mut stream) = (design.nrows(), Stream::new(0, Purpose::Curvature, 0, 1));
+    let mut probes = match data <= 4 * PROBES {
+        true => Mat::identity(data, data),
+        false => Mat::from_fn(data, PROBES, |_, _| (PROBES as f64).powf(-0.5).copysign(stream.uniform() - 0.5)),
+    };
+    factor.whiten_transposed(probes.as_mut());
+    let seen = product(probes.transpose(), design.as_ref());
+    (0..seen.ncols()).map(|k| dot(seen.col_as_slice(k), seen.col_as_slice(k))).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_the_data_determine_is_exact_for_few_of_them_and_close_for_many() {
+        for (data, tolerance) in [(60, 1e-9), (300, 0.1)] {
+            let mut stream = Stream::new(2, Purpose::Synthetic, 0, 0);
+            let design = Mat::from_fn(data, 90, |_, column| stream.normal() * [1.0, 0.1, 0.02][column / 30]);
+            let factor = Cholesky::of(outer_product(design.as_ref()), 1.0).unwrap();
+            // In model space, it is what the data take from each unknown's variance.
+            let variances = Cholesky::of(outer_product(design.transpose()), 1.0).unwrap().inverse_diagonal();
+            for (found, variances) in determined(&factor, &design).chunks(30).zip(variances.chunks(30)) {
+                let ratio = found.iter().sum::<f64>() / (30.0 - variances.iter().sum::<f64>());
+                assert!((ratio - 1.0).abs() < tolerance, "{data} data: {ratio}");
+            }
+        }
     }
 }

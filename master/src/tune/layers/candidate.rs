@@ -51,6 +51,8 @@ pub(super) struct Candidate {
     pub is_steady: bool,
     /// The rounds that it has before it may be given up.
     pub grace: usize,
+    /// The rounds to come in which its noise levels and strengths are held.
+    pub held_rounds: usize,
     /// The posterior standard deviation of the logarithm of each tuned group's scale.
     pub uncertainty: BTreeMap<String, f64>,
     /// Of the last round: the mean of `Round::freedom`, then its own `ray_depth` and `ray_velocity`.
@@ -76,6 +78,7 @@ impl Candidate {
             cost: f64::INFINITY,
             is_steady: false,
             grace,
+            held_rounds: 0,
             uncertainty,
             freedom: 1.0,
             ray_depth,
@@ -156,10 +159,13 @@ impl Candidate {
         self.cost = misfit + 0.5 * (of_wells + dot(x, x)) + round.complexity;
         self.freedom = round.freedom.iter().sum::<f64>() / picks as f64;
 
-        self.tune_noise(subset, weight, &round);
-        self.recipe.noise = subset.typical_level(&self.noise);
         self.recipe.softness = (self.recipe.softness - SHARPENING - 1e-9).max(0.0);
-        self.tune_strengths(subset, &round.support);
+        if self.held_rounds == 0 {
+            self.tune_noise(subset, weight, &round);
+            self.recipe.noise = subset.typical_level(&self.noise);
+            self.tune_strengths(subset, &round.support);
+        }
+        self.held_rounds = self.held_rounds.saturating_sub(1);
         self.recipe.rows = rows_to_solve(subset, &round.ray_depth);
         let model = self.recipe.model(&subset.commission.outline);
         self.walk.x = model.carry(&self.model, &self.walk.x, |_| true);

@@ -33,6 +33,10 @@ pub(crate) const LARGE: [usize; 2] = [1500, 40_000];
 const LARGE_ROUNDS: usize = 3;
 const EARTHQUAKE_ROUNDS: usize = 7;
 
+/// The first subset leaves most of the largest surveys unseen. Strengths that are tuned before that ground is fitted
+/// come out far too weak, so these rounds of fitting alone come first.
+const FITTING_ROUNDS: usize = 2;
+
 /// The most families that get those rounds.
 const FINALISTS: usize = 3;
 
@@ -229,13 +233,15 @@ impl<'a> Search<'a> {
     /// Its evidence is added to their `scores`, and the others are ruled out.
     fn refine(&mut self, subset: Subset<'a>, scores: &mut [f64], tries_delays: bool) -> Result<()> {
         let finalists = self.finalists(scores);
+        let fitting = if subset.plan.fitted_picks().count() > LARGE[1] { FITTING_ROUNDS } else { 0 };
         for candidate in &mut self.candidates {
             let fresh = tries_delays.then_some([typical_delay(candidate.recipe.noise, false); 2]);
             *candidate = candidate.twin(&subset, candidate.recipe.delays.or(fresh));
+            candidate.held_rounds = fitting;
         }
         let chosen = self.candidates.iter_mut().enumerate().filter(|(index, _)| finalists.contains(index));
         let mut chosen: Vec<&mut Candidate> = chosen.map(|(_, candidate)| candidate).collect();
-        for _ in 0..LARGE_ROUNDS {
+        for _ in 0..fitting + LARGE_ROUNDS {
             subset.advance(&mut chosen)?;
         }
         let temperature = subset.temperature();
