@@ -31,16 +31,20 @@ def waiting_rows(name: str, run: Run) -> Iterator[Row]:
 
 
 def pool_rows(name: str, run: Run) -> Iterator[Row]:
-    master, calls, tasks = (run.pool[key] for key in ("master_cpu", "task_batches", "tasks_completed"))
+    master = run.pool["master_cpu"]
     fed = run.pool["worker_cpu"] / master
     measured = f"{fed:.0f} ({master:.2f} s on the master, {run.pool['worker_cpu']:.0f} s on workers)"
     yield Row(f"{name}: worker threads fed by a core of the master", measured, "60", fed >= 60)
 
-    # As if every batch were the average one. These are the arguments of the stand-in pool, which checks the formula.
-    width, seconds, between = round(tasks / calls), run.pool["task_seconds"] / tasks, master / calls
-    times = ", ".join(f"{calls * (between + math.ceil(width / threads) * seconds):.1f}" for threads in POOLS)
-    shape = f"`calls={calls:.0f} tasks={width} seconds={seconds:.3g} between={between:.3g}`"
-    yield Row(f"{name}: projected time on {', '.join(map(str, POOLS))} threads", f"{times} s, from {shape}")
+    # As if every batch of a stage were its average one. The shapes are arguments of the stand-in pool.
+    times, shapes = np.zeros(len(POOLS)), []
+    for stage in run.stages:
+        calls, tasks = stage["task_batches"], stage["tasks_completed"]
+        width, seconds, between = round(tasks / calls), stage["task_seconds"] / tasks, stage["master_cpu"] / calls
+        times += [calls * (between + math.ceil(width / threads) * seconds) for threads in POOLS]
+        shapes.append(f"`calls={calls:.0f} tasks={width} seconds={seconds:.3g} between={between:.3g}`")
+    measured = f"{', '.join(f'{seconds:.1f}' for seconds in times)} s, from {' then '.join(shapes)}"
+    yield Row(f"{name}: projected time on {', '.join(map(str, POOLS))} threads", measured)
 
 
 def koenigsee(bench: Bench) -> Iterator[Row]:

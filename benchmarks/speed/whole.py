@@ -30,6 +30,8 @@ class Run:
     longest_silence: float = 0
     # On a pool: `master_cpu`, `worker_cpu` and `COUNTERS`.
     pool: dict[str, float] = field(default_factory=dict)
+    # The same, apart: until the first iteration of the ensemble has ended, and from then on.
+    stages: list[dict[str, float]] = field(default_factory=list)
     # The job was stopped early, and `cpu` and `pool` count its remaining iterations as costing what the last did.
     is_extrapolated: bool = False
 
@@ -78,16 +80,15 @@ def invert_on_pool(bench: Bench, *arguments: object, most_iterations: int | None
         idle, readings = reading(), []
 
         def goes_on(iteration: int, iterations: int) -> bool:
-            if most_iterations is None:
-                return True
             readings.append(reading())
-            if iteration < max(most_iterations, 2) or iteration == iterations:
+            if most_iterations is None or iteration < max(most_iterations, 2) or iteration == iterations:
                 return True
             readings.append(readings[-1] + (iterations - iteration) * (readings[-1] - readings[-2]))
             return False
 
         run = invert(bench, *arguments, "--master", url, goes_on=goes_on)
         used = (readings[-1] if run.is_extrapolated else reading()) - idle
-    run.pool = dict(zip(("master_cpu", "worker_cpu", *COUNTERS), used.tolist(), strict=True))
+    names, early = ("master_cpu", "worker_cpu", *COUNTERS), readings[0] - idle
+    run.pool, *run.stages = (dict(zip(names, part.tolist(), strict=True)) for part in (used, early, used - early))
     run.cpu += run.pool["master_cpu"] + run.pool["worker_cpu"]
     return run

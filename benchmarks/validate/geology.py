@@ -231,7 +231,8 @@ def channel(random: Generator) -> Site:
 
 Kind = Callable[[Generator], Site]
 
-#: The defaults were developed on the first two draws of these kinds.
+#: The defaults were developed on draws 0, 1, 7 and 8 of these kinds, so the study takes the five between.
+FIRST_UNSEEN_DRAW = 2
 DEVELOPED: list[Kind] = [bedrock, water, saprolite, karst, basin, crosshole]
 DEVELOPED += [fault, cavity, dipping, thin, hidden, relief]
 

@@ -70,7 +70,7 @@ def study(harness: Harness) -> None:
     table = []
     for kind in geology.DEVELOPED + geology.UNSEEN:
         ours, theirs = [], []
-        for number in range(harness.repeats or 5):
+        for number in range(geology.FIRST_UNSEEN_DRAW, geology.FIRST_UNSEEN_DRAW + (harness.repeats or 5)):
             site, picks = draw(kind, number)
             ours.append(run(harness, site, picks, f"site-{kind.__name__}-{number}"))
             # The first release takes many minutes over a 3D site, so it is given none.
