@@ -2,7 +2,7 @@
 //!
 //! B is the Jacobian of the weighted data by the unknowns, whose prior is standard normal.
 
-use faer::Mat;
+use faer::{Mat, MatRef};
 use steinray_common::dense::{Cholesky, add_scaled, dot, outer_product, product};
 use steinray_common::random::{Purpose, Stream};
 
@@ -14,6 +14,9 @@ const LONGEST_GROUP: usize = 1600;
 
 /// So is an unknown whose column of B has a smaller sum of squares.
 const UNSEEN: f64 = 3e-3;
+
+/// A column is sparse if at most this share of the data depend on its unknown. Most of the fine levels' are.
+const SPARSE: f64 = 0.25;
 
 /// Columns of random signs from which `support` estimates its traces (Hutchinson, 1989). Their error is a fifth of the
 /// uncertainty that a strength has anyway, and the exact traces would take twice as long as all the rest.
@@ -60,7 +63,7 @@ impl Dense {
                 design[(datum as usize, place)] = value;
             }
         }
-        let signal = outer_product(design.as_ref());
+        let signal = signal(&design);
         Some(Self { factor: Cholesky::of(signal.clone(), 1.0)?, seen, design, signal, x: x.to_vec(), residual })
     }
 
@@ -100,6 +103,26 @@ impl Dense {
     }
 }
 
+/// B B'. The sparse columns are added entry by entry, which is quicker than multiplying their zeros.
+fn signal(design: &Mat<f64>) -> Mat<f64> {
+    let (data, mut dense, mut entries) = (design.nrows(), Vec::new(), Vec::new());
+    let mut of_sparse = Mat::<f64>::zeros(data, data);
+    for column in (0..design.ncols()).map(|column| design.col_as_slice(column)) {
+        entries.clear();
+        entries.extend(column.iter().copied().enumerate().filter(|(_, value)| *value != 0.0));
+        if entries.len() as f64 > SPARSE * data as f64 {
+            dense.extend_from_slice(column);
+            continue;
+        }
+        for (k, &(datum, value)) in entries.iter().enumerate() {
+            let sums = of_sparse.col_as_slice_mut(datum);
+            entries[k..].iter().for_each(|&(other, factor)| sums[other] += value * factor);
+        }
+    }
+    let of_dense = outer_product(MatRef::from_column_major_slice(&dense, data, dense.len() / data.max(1)));
+    Mat::from_fn(data, data, |row, column| of_dense[(row, column)] + of_sparse[(row.max(column), row.min(column))])
+}
+
 /// For each column b of B: b' (B B' + I)^-1 b, the share of its unknown that the data determine. `factor` is that of
 /// B B' + I. The probes are the same every time, so that a fit can come to rest.
 fn determined(factor: &Cholesky, design: &Mat<f64>) -> Vec<f64> {
@@ -116,6 +139,16 @@ fn determined(factor: &Cholesky, design: &Mat<f64>) -> Vec<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn sparse_and_dense_columns_add_up_to_the_plain_product() {
+        let mut stream = Stream::new(1, Purpose::Synthetic, 0, 0);
+        for columns in [0, 3, 40] {
+            let entry = |_, column: usize| if 40.0 * stream.uniform() < column as f64 { stream.normal() } else { 0.0 };
+            let design = Mat::from_fn(50, columns, entry);
+            assert!((signal(&design) - product(design.as_ref(), design.transpose())).norm_max() < 1e-12);
+        }
+    }
 
     #[test]
     fn what_the_data_determine_is_exact_for_few_of_them_and_close_for_many() {
