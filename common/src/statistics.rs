@@ -169,8 +169,8 @@ impl Allowances {
                 fast[particle] = fast[particle].min(outcome.job.settings.prior.parameter.of_velocity(beneath.into()));
             }
         }
-        for &(particle, [_, host]) in self.bodies[column].iter().filter(|(_, [end, _])| z >= *end) {
-            slow[particle] = slow[particle].max(host);
+        for &(particle, [_, beneath]) in self.bodies[column].iter().filter(|(_, [end, _])| z >= *end) {
+            slow[particle] = slow[particle].max(beneath);
         }
         let in_shadow = quantile(values.iter().copied(), 0.5) + self.shadow[node];
         [(least - UNRESOLVED).min(quantile(fast, 0.5)), (greatest + UNRESOLVED).max(quantile(slow, 0.5)).max(in_shadow)]

@@ -23,10 +23,13 @@ const STRAY_RAYS: f32 = 0.002;
 const SHADOW_ONSET: f64 = 0.3;
 
 /// A node is in a fast body if it has this share of the body's velocity.
-const IN_BODY: f64 = 0.9;
+const IN_BODY: f64 = 0.8;
 
-/// The rows over which the grid blurs a body's edge.
-const EDGE_ROWS: usize = 2;
+/// A body's edge is blurred. It goes on upwards while each row has less than this share of the velocity below it.
+const IN_EDGE: f64 = 0.95;
+
+/// The rows of a body that the waves along its top do show.
+const SEEN_ROWS: f64 = 2.0;
 
 /// Where a unit could hide a slow bed, as levels of the grid's z. The bed would delay every head wave as much as a
 /// deeper interface does.
@@ -78,7 +81,7 @@ impl<'a> Unseen<'a> {
     }
 
     /// Waves run along the top of a fast body, and do not show where it ends. If a particle has one in this column: the z
-    /// below which it may have ended, and the log slowness of the ground above it, which may resume there.
+    /// below which it may have ended, and the log slowness of a hidden bed in the ground above it, which may resume there.
     pub(crate) fn beneath_body(&self, particle: usize, column: usize) -> Option<[f64; 2]> {
         let Outcome { structures, families, particles, domain, .. } = self.outcome;
         let (structure, grid) = (&structures[particle], domain.model_grid());
@@ -88,8 +91,9 @@ impl<'a> Unseen<'a> {
         let nodes: Vec<usize> = (column..grid.count()).step_by(grid.columns()).filter(is_free).collect();
         let velocity = |row: usize| f64::from(particles[particle].velocity[nodes[row]]);
         let top = (0..nodes.len()).find(|&row| velocity(row) >= IN_BODY * body)?;
-        let end = grid.position(nodes[top])[Z] + EDGE_ROWS as f64 * grid.spacing[Z];
-        Some([end.max(self.surface[column] + self.drilled), -velocity(top.saturating_sub(EDGE_ROWS)).ln()])
+        let above = (0..=top).rfind(|&row| row == 0 || velocity(row - 1) >= IN_EDGE * velocity(row))?;
+        let end = grid.position(nodes[top])[Z] + SEEN_ROWS * grid.spacing[Z];
+        Some([end.max(self.surface[column] + self.drilled), BED_SLOWNESS - velocity(above).ln()])
     }
 
     /// At each node: the log slowness that the ground may have beyond the particles', for lying below the rays.

@@ -200,18 +200,18 @@ fn a_wide_survey_gets_finer_cells_where_each_shot_reaches_only_a_part_of_it() {
 }
 
 #[test]
-fn beneath_the_top_of_a_fast_body_the_interval_reaches_the_velocity_above_it() {
+fn beneath_the_top_of_a_fast_body_the_interval_reaches_below_the_velocity_above_it() {
     let mut outcome = run(soil_over_rock(4.0, "prior.interfaces=0 solver.particles=4 solver.iterations=2"));
     let grid = outcome.domain.grid;
     outcome.coverage.fill(1.0);
     outcome.structures.iter_mut().for_each(|structure| structure.body_velocity = Some(4500.0));
     for (k, particle) in outcome.particles.iter_mut().enumerate() {
-        let velocity = |node: usize| k as f32 + if grid.node(node)[Z] < 5 { 2000.0 } else { 4500.0 };
+        let velocity = |node: usize| k as f32 + [2000.0, 2600.0, 3300.0, 4500.0][grid.node(node)[Z].clamp(2, 5) - 2];
         particle.velocity = (0..grid.count()).map(velocity).collect();
     }
     let mut low = |bodies: Bodies| {
         outcome.families[0].bodies = Some(bodies);
         outcome.statistics().low[grid.index([grid.nodes[0] / 2, 0, 10])]
     };
-    assert!((low(Bodies::Fast) - 2000.0).abs() < 5.0 && low(Bodies::Slow) > 4300.0);
+    assert!((low(Bodies::Fast) - 2000.0 * (-0.5_f32).exp()).abs() < 5.0 && low(Bodies::Slow) > 4300.0);
 }
