@@ -93,7 +93,8 @@ impl<'a> Unseen<'a> {
         let top = (0..nodes.len()).find(|&row| velocity(row) >= IN_BODY * body)?;
         let above = (0..=top).rfind(|&row| row == 0 || velocity(row - 1) >= IN_EDGE * velocity(row))?;
         let end = grid.position(nodes[top])[Z] + SEEN_ROWS * grid.spacing[Z];
-        Some([end.max(self.surface[column] + self.drilled), BED_SLOWNESS - velocity(above).ln()])
+        let host = self.outcome.job.settings.prior.parameter.of_velocity(velocity(above));
+        Some([end.max(self.surface[column] + self.drilled), host + BED_SLOWNESS])
     }
 
     /// At each node: the log slowness that the ground may have beyond the particles', for lying below the rays.
