@@ -18,8 +18,8 @@ const UNSEEN: f64 = 3e-3;
 /// A column is sparse if at most this share of the data depend on its unknown. Most of the fine levels' are.
 const SPARSE: f64 = 0.25;
 
-/// Columns of random signs from which `support` estimates its traces (Hutchinson, 1989). Their error is a fifth of the
-/// uncertainty that a strength has anyway, and the exact traces would take twice as long as all the rest.
+/// Columns of random signs from which `support` estimates its traces (Hutchinson, 1989). Their error is well below the
+/// uncertainty that a strength has anyway, and the exact traces would take a triangular solve for every unknown.
 const PROBES: usize = 48;
 
 pub(super) struct Dense {

@@ -129,7 +129,7 @@ pub(super) fn run(
         }
         search.fit(ROUNDS)?;
     }
-    let mut scores: Vec<f64> = search.candidates.iter().map(|candidate| search.score(candidate)).collect();
+    let mut scores = search.scores();
     if !has_events && plan.fitted_picks().count() > LARGE[0] && search.leader().cost.is_finite() {
         search.refine(subset(many()), &mut scores, is_open && super::tries_delays(plan, noise))?;
     }
@@ -204,8 +204,12 @@ impl<'a> Search<'a> {
         (candidate.cost + FURTHER_PART * further) / self.subset.temperature() + prior + of_bodies
     }
 
+    fn scores(&self) -> Vec<f64> {
+        self.candidates.iter().map(|candidate| self.score(candidate)).collect()
+    }
+
     fn leader(&self) -> &Candidate {
-        &self.candidates[least(&self.candidates.iter().map(|candidate| self.score(candidate)).collect::<Vec<_>>())]
+        &self.candidates[least(&self.scores())]
     }
 
     /// Fits the leader further with its delays and without, and takes them from every candidate unless they win.
